@@ -95,10 +95,12 @@ def _merge(gmsh: Any, source: Path) -> None:
             raise ValueError("it does not begin with $MeshFormat")
     elif not plain.endswith(b"\n"):  # or Gmsh would drop statements from the last line
         plain += b"\n"
-    if plain == content:
+    # Gmsh also runs the script NAME.opt if there is one, so such a mesh is read from a copy.
+    if plain == content and not (suffix == ".msh" and Path(f"{source}.opt").exists()):
         gmsh.merge(str(source))
     else:
-        beside = source.parent if os.access(source.parent, os.W_OK) else None  # for its Includes
+        includes = suffix == ".geo" and os.access(source.parent, os.W_OK)
+        beside = source.parent if includes else None
         with tempfile.NamedTemporaryFile(dir=beside, prefix=".", suffix=source.name) as copy:
             copy.write(plain)
             copy.flush()

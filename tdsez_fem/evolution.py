@@ -1,13 +1,16 @@
 """The time-dependent Schrödinger equation."""
 
 import os
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from . import parallel, timeline
+from . import resumption, timeline
 from .errors import one_of
+from .interrupts import Interrupts
+from .marching import March
 from .model.absorber import Absorber, absorbing_potential, lined_faces
 from .model.coefficient import Formula, describe
 from .model.laser import Drive, Laser
@@ -20,16 +23,15 @@ from .observables.transfer import initial_vector, rows_of
 from .observables.watch import Watch
 from .operators import operators
 from .operators.images import Images
-from .progress import Progress
+from .resumption import Opening
 from .run import Run
 from .solvers.steppers import METHODS, Stepper
 from .spaces.wavefunction import Wavefunction
 from .states import States
 from .storage import eigendata
 from .storage.directory import Directory
-from .storage.journal import DiskJournal, Journal
-
-_STEPS_BETWEEN_CHECKS = 5
+from .storage.journal import Journal
+from .storage.runs import Recorded
 
 
 def propagate(
@@ -44,6 +46,7 @@ def propagate(
     project: States | None = None,
     record: Record | None = None,
     out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Run:
     """Solve i ∂ψ/∂t = (H + E(t)·r − iW) ψ, in atomic units.
 
@@ -58,7 +61,9 @@ def propagate(
         absorber: A layer that takes up what would reflect from the walls.
         project: The states whose amplitudes are recorded.
         record: What to record and how often; by default everything at every step.
-        out: A directory to store the run in as it goes.
+        out: A directory to store the run in as it goes, with checkpoints.
+        resume: Go on from the last checkpoint in `out`, if there is a run there. The other
+            arguments must be those of that run, but `until` may be later.
     """
     for name, value, kind in (
         ("absorber", absorber, Absorber),
@@ -67,6 +72,8 @@ def propagate(
     ):
         if not isinstance(value, kind | None):
             raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+    if resume and out is None:
+        raise ValueError("resume=True needs out=, the directory of the run")
     record = record or Record()
     names = selection(record, projecting=project is not None)
     scheme = METHODS[one_of("method", method, METHODS)]
@@ -74,13 +81,10 @@ def propagate(
     drive = Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
     times = timeline.step_times(start, dt, until, drive)
-    fields = drive.field(times)
-    step_fields = timeline.fields_within(drive, times, np.array(scheme.nodes))
     timeline.check_sampling(drive, times)
 
     state = Images(initial_vector(ops, initial))
     stepper = Stepper(ops, scheme, absorbing_potential(absorber, system) if absorber else None)
-    meter = Meter(ops, names, state.vector, rows_of(ops, project or ()), stepper.absorber)
     lined = lined_faces(absorber, system) if absorber else ()
     watch = Watch(ops, state, lined)
     outset = Outset.of(ops, state, lined, watch.leaned)
@@ -90,10 +94,6 @@ def propagate(
         depth = absorber.width if absorber else 0.0
         forecast(ops, state, outset, drive.pulse, scheme, dt, lined, depth)
 
-    def wavefunction(step: int) -> Wavefunction:
-        return Wavefunction(ops.space, ops.to_stored(state.vector), float(times[step]))
-
-    last = len(times) - 1
     inputs = {
         "initial": _describe_initial(initial),
         "outset": outset._asdict(),
@@ -106,45 +106,24 @@ def propagate(
         "project": project and eigendata.fingerprint(project),
         "record": asdict(record),
     }
-    contents = system, -(-last // record.every) + 1, inputs, ops.engine
-    if out is None:
-        journal = Journal(*contents)
-    else:
-        journal = DiskJournal(*contents, directory=_clear(out, project), initial=wavefunction(0))
-
-    before = state
-    try:
-        with Progress("propagating") as progress:
-            for step, time in enumerate(times):
-                if step > 0:
-                    before = state
-                    state = stepper.step(before, time - times[step - 1], step_fields[step - 1])
-                    before.forget()
-                if step % record.every == 0 or step == last:
-                    journal.add_row(meter.row(time, fields[step], state))
-                if record.snapshots and (step % record.snapshots == 0 or step == last):
-                    journal.add_snapshot(wavefunction(step))
-                if step % _STEPS_BETWEEN_CHECKS == 0 or step == last:
-                    journal.keep_safe()
-                    watch.check(time, before, state)
-                progress.update(step / last)
-    except BaseException:
-        journal.rescue()
-        raise
-    return Run(**journal.finish(wavefunction(last))._asdict(), states=project)
-
-
-def _clear(out: str | os.PathLike[str], project: States | None) -> Directory:
-    """A directory that holds no other run, and that holds the states if there are any."""
-    directory = Directory.prepare(out)
-    stored = parallel.on_root(
-        lambda: eigendata.stored_fingerprint(directory.find("static/EigenData"))
-    )
-    in_place = project is None or stored == eigendata.fingerprint(project)
-    directory.set_aside(keep_states=in_place)
-    if project and not in_place:
-        eigendata.write(directory.path("static/EigenData"), project)
-    return directory
+    march = March(ops, stepper, watch, record, drive, times, dt)
+    with ExitStack() as held:
+        opening: Opening | Recorded = Opening(
+            Journal(system, march.rows, inputs, ops.engine), project
+        )
+        interrupts = None
+        if out is not None:
+            directory = held.enter_context(Directory.claim(out))
+            first = Wavefunction(ops.space, ops.to_stored(state.vector), start)
+            opening = resumption.open_run(directory, march, inputs, first, project, resume=resume)
+            interrupts = held.enter_context(Interrupts(record.checkpoint_seconds))
+            del first
+        if isinstance(opening, Recorded):
+            return Run(**opening._replace(system=system)._asdict(), states=project)
+        origin = state.vector if opening.initial is None else ops.from_stored(opening.initial.block)
+        meter = Meter(ops, names, origin, rows_of(ops, opening.states or ()), stepper.absorber)
+        final = march.run(state, opening.checkpoint, meter, opening.journal, interrupts)
+        return Run(**opening.journal.finish(final)._asdict(), states=project)
 
 
 def _describe_initial(initial: Wavefunction | Formula) -> Any:

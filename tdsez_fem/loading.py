@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from . import parallel
+from .errors import one_of
 from .progress import note
 from .run import Run
 from .states import States
@@ -11,10 +12,13 @@ from .storage import eigendata, runs
 from .storage.directory import Directory
 
 
-def load(directory: str | os.PathLike[str]) -> Run | States:
+def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run | States:
     """The run stored in a directory, finished or not; or if it has none, its eigenstates.
 
     The path of a `static/EigenData_*.h5` file, or of its folder, gives the states in any case.
+
+    Args:
+        name: Which calculation, where several decks have run in the directory.
     """
     path = Path(directory).expanduser()
     if path.is_file():
@@ -23,7 +27,9 @@ def load(directory: str | os.PathLike[str]) -> Run | States:
                 f"load takes the directory that was given as out=, not the file {str(path)!r}"
             )
         return _states(path)
-    folder = Directory(path)
+    folder = Directory(path, name)
+    if name is not None and (names := parallel.on_root(Directory(path).names)):
+        one_of("name", name, names)
     static = parallel.on_root(lambda: folder.find("static/EigenData") or folder.find("EigenData"))
     recorded = runs.read(folder)
     if recorded is None:

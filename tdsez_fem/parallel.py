@@ -7,7 +7,6 @@ import os
 import pickle
 import sys
 import time
-import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,6 +23,8 @@ from .errors import AccuracyWarning
 
 # How long a failing rank waits for the others to fail too before it aborts the job, in seconds.
 _PATIENCE = 5.0
+# Under MPI, a communicator for failing alone: the other ranks may be waiting in the usual one.
+_failures: list[Any] = []
 
 
 @cache
@@ -37,7 +38,8 @@ def world() -> Any:
         return None
     comm = import_module("mpi4py.MPI").COMM_WORLD
     if comm.size > 1:
-        _fail_together(comm.Dup())
+        _failures.append(comm.Dup())
+        _report_once()
         if comm.rank > 0:
             _leave_warnings_to_root()
     return comm
@@ -104,24 +106,32 @@ def _portable(error: Exception | None) -> Exception | None:
         return RuntimeError(f"{type(error).__name__}: {error}")
 
 
-def _fail_together(comm: Any) -> None:
-    """Report an uncaught error once if every rank has one; else abort, lest the others hang."""
+def fail_together(error: BaseException, report: Callable[[], None]) -> None:
+    """Report a fatal error once if every rank has one; else abort, lest the others hang."""
+    if not _failures:
+        report()
+        return
+    (comm,) = _failures
+    everyone, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not everyone.Test():
+        if time.monotonic() > deadline:
+            print(f"Rank {comm.rank} failed alone:", file=sys.stderr)
+            report()
+            sys.stderr.flush()
+            time.sleep(0.2)  # lets the launcher forward the message
+            comm.Abort(1)
+        time.sleep(0.01)
+    if comm.allgather(str(error)).index(str(error)) == comm.rank:
+        report()
+        sys.stderr.flush()
+    comm.Barrier()
+
+
+def _report_once() -> None:
     report = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        everyone, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
-        while not everyone.Test():
-            if time.monotonic() > deadline:
-                print(f"Rank {comm.rank} failed alone:", file=sys.stderr)
-                traceback.print_exception(error)
-                sys.stderr.flush()
-                time.sleep(0.2)  # lets the launcher forward the message
-                comm.Abort(1)
-            time.sleep(0.01)
-        if comm.allgather(str(error)).index(str(error)) == comm.rank:
-            report(kind, error, trace)
-            sys.stderr.flush()
-        comm.Barrier()
+        fail_together(error, lambda: report(kind, error, trace))
 
     sys.excepthook = hook
 

@@ -23,6 +23,8 @@ def note(message: str) -> None:
 class Progress:
     """A context in which `update(fraction)` may be called as often as is convenient."""
 
+    silent = False
+
     def __init__(self, title: str) -> None:
         self._title = title
         self._console = Console(stderr=True)
@@ -43,7 +45,7 @@ class Progress:
     def update(self, fraction: float) -> None:
         self._done = min(max(self._done, fraction), 1.0)
         now = time.monotonic()
-        if parallel.rank() > 0 or now - self._start < BAR_DELAY:
+        if self.silent or parallel.rank() > 0 or now - self._start < BAR_DELAY:
             return
         if self._live:
             self._draw(now)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import parallel
 from .errors import ConvergenceError, finite_number, whole_number
 from .model.system import System
 from .operators import operators
 from .operators.interface import Operators
 from .progress import note
 from .solvers import eigen
-from .spaces.wavefunction import Wavefunction
+from .spaces.wavefunction import Wavefunction, alike
 from .states import States
 from .storage import eigendata
 from .storage.directory import Directory
@@ -25,6 +26,7 @@ def eigenstates(
     count: int,
     *,
     near: float | None = None,
+    whole_levels: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> States:
     """The lowest `count` states of a system, or those nearest an energy, in ascending order.
@@ -33,34 +35,43 @@ def eigenstates(
 
     Args:
         near: An energy, in hartree.
+        whole_levels: Return more than `count` states rather than cut a degenerate level.
         out: A directory to store them in.
     """
     count = whole_number("count", count)
     near = None if near is None else finite_number("near", near)
-    directory = None if out is None else Directory.prepare(out)
+    if out is None:
+        return _solve(system, count, near, whole_levels)
+    with Directory.claim(out) as directory:
+        states = _solve(system, count, near, whole_levels)
+        # A script that is run again to resume comes here first, and must find its run in place.
+        waiting = eigendata.find(directory) if parallel.on_root(directory.pieces) else None
+        if not (waiting and alike(states, waiting["wavefunctions"])):
+            directory.set_aside(keep_states=False)
+            eigendata.write(directory.path("static/EigenData"), states)
+    return states
+
+
+def _solve(system: System, count: int, near: float | None, whole: bool) -> States:
     ops = operators(system)
     if near is not None and _may_assemble(ops):
         ops = operators(replace(system, engine="assembled"))
     try:
-        pairs = eigen.solve(ops, count, near)
+        pairs = eigen.solve(ops, count, near, whole=whole)
     except ConvergenceError as error:
         if not _may_assemble(ops):
             raise
         note(f"{error}; trying the assembled engine")
         ops = operators(replace(system, engine="assembled"))
-        pairs = eigen.solve(ops, count, near)
+        pairs = eigen.solve(ops, count, near, whole=whole)
 
     functions = tuple(
         Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors
     )
-    numbers = np.arange(count) if near is None else None
-    states = States(
+    numbers = np.arange(len(functions)) if near is None else None
+    return States(
         system, pairs.energies, functions, pairs.residuals, ops.engine, near, numbers=numbers
     )
-    if directory:
-        directory.set_aside(keep_states=False)
-        eigendata.write(directory.path("static/EigenData"), states)
-    return states
 
 
 def _may_assemble(ops: Operators) -> bool:

@@ -26,10 +26,20 @@ def step_times(start: float, dt: float, until: float | None, laser: Laser) -> Ar
             f"until = {until:g} is not after the initial state's time, {start:g}; "
             "it is the time at the end, not a duration"
         )
+    return even_steps(start, dt, until)
+
+
+def even_steps(start: float, dt: float, until: float) -> Array:
     steps = max(1, math.ceil((until - start) / dt * (1 - 1e-14) - 1e-9))
     if steps > 1e8:
         raise ValueError(f"dt = {dt:g} makes {steps:.1e} steps; are dt and until in atomic units?")
     return np.append(start + dt * np.arange(steps), until)
+
+
+def whole_steps(times: Array, dt: float) -> int:
+    """How many of the steps a longer run would take too: all, or all but a shortened last one."""
+    last = len(times) - 1
+    return last - int(abs(times[0] + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max())
 
 
 def fields_within(laser: Laser, times: Array, shares: Array) -> Array:

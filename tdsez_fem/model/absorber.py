@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
@@ -65,6 +66,7 @@ def lined_faces(absorber: Absorber, system: System) -> tuple[str, ...] | None:
     return tuple(one_of("a face of the absorber", face, walls) for face in absorber.faces)
 
 
+@singledispatch
 def absorbing_potential(absorber: Absorber, system: System) -> Field:
     """W(r): the sum of the layers' profiles, over the mass."""
     faces = lined_faces(absorber, system)

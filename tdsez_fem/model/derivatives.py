@@ -10,6 +10,7 @@ import sympy
 from .coefficient import Coefficient, Field
 from .expression import CONSTANTS, Node
 
+_DEEPEST = 60
 _SMOOTH: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(sympy, name)
@@ -42,6 +43,8 @@ def symbolic(coefficient: Coefficient) -> sympy.Expr:
         return _SMOOTH[str(word)]
 
     def convert(node: Node) -> sympy.Expr:
+        while isinstance(node, lark.Tree) and len(node.children) == 1:
+            node = node.children[0]
         if isinstance(node, lark.Token):
             if node in coefficient.variables:
                 return sympy.Symbol(str(node), real=True)
@@ -62,6 +65,8 @@ def symbolic(coefficient: Coefficient) -> sympy.Expr:
 
     if coefficient.expression is None:
         raise refuse("it is not given as one")
+    if coefficient.expression.depth > _DEEPEST:
+        raise refuse("it is nested too deeply to differentiate")
     result = convert(coefficient.expression.tree)
     if result.has(sympy.Abs):  # from sqrt(x^2)
         raise refuse("it contains a modulus")

@@ -1,7 +1,7 @@
 """Formulas given as text. They are parsed by a grammar, and never run as Python."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial, reduce
 from typing import Any
 
 import lark
@@ -45,7 +45,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 
 # Each function with its number of arguments; None is any number.
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{
         name: (getattr(np, name), 1)
         for name in (
@@ -66,6 +66,9 @@ CONSTANTS: dict[str, float] = {"pi": np.pi, "_pi": np.pi, "_e": np.e} | {
     name: getattr(units, name) for name in units.__all__
 }
 
+DEEPEST = 500
+"""How many operations may nest in one another."""
+
 _HINTS = {
     "=": "write == to compare",
     "&": "write && for 'and'",
@@ -83,18 +86,64 @@ type Node = lark.Tree[lark.Token] | lark.Token
 
 
 class Expression:
-    """A formula in the given variables, which can be called on NumPy arrays."""
+    """A formula in the given variables, which can be called on NumPy arrays.
 
-    def __init__(self, text: str, variables: Sequence[str], *, name: str = "expression") -> None:
+    Args:
+        constants: More names, whose values are written into `text`.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        variables: Sequence[str],
+        *,
+        name: str = "expression",
+        constants: Mapping[str, float] | None = None,
+    ) -> None:
         self.text, self.variables, self._name = text, tuple(variables), name
         self.tree = self._parse()
-        self._check()
+        self.depth = _depth(self.tree)
+        if self.depth > DEEPEST:
+            raise self._error(f"operations may nest {DEEPEST} deep at most", 0, 1)
+        self._check([*self.variables, *(constants or ()), *CONSTANTS])
+        self.names = _names(self.tree)
+        """Those that the text used, but for functions."""
+        if constants and self.names & constants.keys():
+            self.text = self._substituted(constants)
+            self.tree = self._parse()
 
     def __call__(self, *values: Array) -> Array:
         scope = {**CONSTANTS, **dict(zip(self.variables, values, strict=True))}
         # Both arms of a choice are computed, and the one not taken may well be infinite.
         with np.errstate(all="ignore"):
             return np.asarray(_evaluate(self.tree, scope), dtype=float)
+
+    def comparisons(self, variable: str) -> Iterator[Callable[[Array], Array]]:
+        """For each comparison that depends on this variable alone, its left side less its right."""
+
+        def difference(left: Node, right: Node, x: Array) -> Array:
+            with np.errstate(all="ignore"):
+                scope = {**CONSTANTS, variable: x}
+                return _evaluate(left, scope) - _evaluate(right, scope)
+
+        for node in self.tree.iter_subtrees_topdown():
+            if node.data == "chain" and len(node.children) == 3:
+                left, symbol, right = node.children
+                compares = isinstance(symbol, lark.Token) and symbol in _RELATIONS
+                if compares and _names(node) & set(self.variables) == {variable}:
+                    yield partial(difference, left, right)
+
+    def _substituted(self, constants: Mapping[str, float]) -> str:
+        parts, end = [], 0
+        for token in sorted(_operands(self.tree), key=lambda token: token.start_pos or 0):
+            if token in constants:
+                value = float(constants[token])
+                parts += [
+                    self.text[end : token.start_pos],
+                    f"({value})" if value <= 0 else str(value),
+                ]
+                end = token.end_pos or 0
+        return "".join(parts) + self.text[end:]
 
     def _parse(self) -> lark.Tree[lark.Token]:
         try:
@@ -112,8 +161,7 @@ class Expression:
             hint = _hint(token) or ("; write * for a product" if operand else "")
             raise self._at(token, f"unexpected {token.value!r}{hint}") from None
 
-    def _check(self) -> None:
-        known = [*self.variables, *CONSTANTS]
+    def _check(self, known: Sequence[str]) -> None:
         for node in self.tree.iter_subtrees_topdown():
             tokens = [child for child in node.children if isinstance(child, lark.Token)]
             if node.data == "call":
@@ -123,17 +171,18 @@ class Expression:
                 raise self._at(relations[1], "comparisons do not chain; write a < x && x < b")
             for token in tokens:
                 if token.type == "NAME" and token not in known:
-                    hint = _hint(token) or f"; the variables are {', '.join(self.variables)}"
+                    listed = f"; the variables are {', '.join(self.variables)}"
+                    hint = _hint(token) or listed * bool(self.variables)
                     if token in ("x", "y") and "rho" in self.variables:
                         hint += ", since x or y would break the cylinder's symmetry"
-                    hint += suggestion(token, known)
+                    hint += suggestion(token, known) or suggestion(token.swapcase(), known)
                     raise self._at(token, f"unknown name {token.value!r}{hint}")
 
     def _check_call(self, name: lark.Token, given: int) -> None:
-        if name not in _FUNCTIONS:
-            hint = _hint(name) or suggestion(name, _FUNCTIONS)
+        if name not in FUNCTIONS:
+            hint = _hint(name) or suggestion(name, FUNCTIONS)
             raise self._at(name, f"unknown function {name.value!r}{hint}")
-        wanted = _FUNCTIONS[name][1]
+        wanted = FUNCTIONS[name][1]
         if wanted not in (None, given):
             raise self._at(name, f"{name} takes {wanted} argument(s), not {given}")
 
@@ -142,7 +191,9 @@ class Expression:
 
     def _error(self, problem: str, start: int, width: int) -> ValueError:
         line = "".join(" " if character.isspace() else character for character in self.text)
-        return ValueError(f"{self._name}: {problem}\n    {line}\n    {' ' * start}{'^' * width}")
+        first = max(start - 200, 0)  # of a long text, the part about the fault
+        line, mark = line[first : start + 200], " " * (start - first) + "^" * min(width, 200)
+        return ValueError(f"{self._name}{': ' * bool(self._name)}{problem}\n    {line}\n    {mark}")
 
 
 @cache
@@ -154,6 +205,27 @@ def _hint(word: str) -> str:
     return f"; {_HINTS[word]}" if word in _HINTS else ""
 
 
+def _depth(tree: lark.Tree[lark.Token]) -> int:
+    deepest, waiting = 0, [(tree, 0)]
+    while waiting:
+        node, depth = waiting.pop()
+        deepest = max(deepest, depth := depth + (len(node.children) > 1))
+        waiting += [(child, depth) for child in node.children if isinstance(child, lark.Tree)]
+    return deepest
+
+
+def _operands(tree: lark.Tree[lark.Token]) -> Iterator[lark.Token]:
+    """The names in a tree, but for those of functions."""
+    for node in tree.iter_subtrees_topdown():
+        for child in node.children[node.data == "call" :]:
+            if isinstance(child, lark.Token) and child.type == "NAME":
+                yield child
+
+
+def _names(tree: lark.Tree[lark.Token]) -> set[str]:
+    return set(map(str, _operands(tree)))
+
+
 def _evaluate(node: Node, scope: Mapping[str, Any]) -> Any:
     while isinstance(node, lark.Tree) and len(node.children) == 1:
         node = node.children[0]
@@ -162,12 +234,12 @@ def _evaluate(node: Node, scope: Mapping[str, Any]) -> Any:
     first, *rest = node.children
     match node.data:
         case "choice":
-            condition, yes, no = (_evaluate(child, scope) for child in node.children)
+            condition, yes, no = [_evaluate(child, scope) for child in node.children]
             return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
         case "signed":
             return _ARITHMETIC[str(first)](0.0, _evaluate(rest[0], scope))
         case "call":
-            return _FUNCTIONS[str(first)][0](*(_evaluate(child, scope) for child in rest))
+            return FUNCTIONS[str(first)][0](*[_evaluate(child, scope) for child in rest])
     result = _evaluate(first, scope)
     for symbol, operand in zip(map(str, rest[::2]), rest[1::2], strict=True):
         result = 1.0 * (_ARITHMETIC | _RELATIONS | _LOGIC)[symbol](

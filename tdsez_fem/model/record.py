@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import one_of, whole_number
+from ..errors import one_of, positive_number, whole_number
 
 # Every time series of a run, with its unit.
 UNITS = {
@@ -62,15 +62,19 @@ class Record:
         ehrenfest: Add the acceleration as the mean force, which needs smooth expressions.
         snapshots: Steps from one stored wavefunction to the next, again with the start and the
             end. None stores only the final one.
+        checkpoint_seconds: With `out=`, the time on the clock from one checkpoint to the next.
     """
 
     every: int = 1
     observables: Sequence[str] | None = None
     ehrenfest: bool = False
     snapshots: int | None = None
+    checkpoint_seconds: float = 300.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "every", whole_number("every", self.every))
+        seconds = positive_number("checkpoint_seconds", self.checkpoint_seconds)
+        object.__setattr__(self, "checkpoint_seconds", seconds)
         if self.snapshots is not None:
             object.__setattr__(self, "snapshots", whole_number("snapshots", self.snapshots))
         if self.observables is not None:

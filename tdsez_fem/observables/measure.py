@@ -19,6 +19,9 @@ class Meter:
         initial: The state that the autocorrelation compares with.
         states: The field-free states' vectors, as rows.
         absorber: The matrix of −iW.
+
+    Attributes:
+        previous: The amplitudes of the last row, from which the next phase is counted.
     """
 
     def __init__(
@@ -31,7 +34,7 @@ class Meter:
     ) -> None:
         self._operators, self._names = operators, names
         self._initial, self._states, self._absorber = initial, states, absorber
-        self._previous: Array | None = None
+        self.previous: Array | None = None
         self._forces: list[Mat] = []
         if "ehrenfest_acceleration" in names:
             from .ehrenfest import force_terms  # SymPy takes a second to start
@@ -96,7 +99,7 @@ class Meter:
         return np.array([-2 * state.of(velocity).dot(y).imag for velocity in ops.velocities])
 
     def _phase(self, amplitudes: Array) -> float:
-        previous, self._previous = self._previous, amplitudes
+        previous, self.previous = self.previous, amplitudes
         return 0.0 if previous is None else -float(np.angle(np.vdot(previous, amplitudes)))
 
     def _bound_current(self, amplitudes: Array) -> Array:

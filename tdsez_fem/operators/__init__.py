@@ -7,6 +7,7 @@ from ..model import roughness
 from ..model.system import System
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import Space, space_of
+from . import gpu
 from .assembled import AssembledOperators
 from .banded import BandedOperators
 from .interface import Operators
@@ -21,6 +22,7 @@ def operators(system: System) -> Operators:
     if not isinstance(system, System):
         raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
     PETSc.garbage_cleanup(MPI.COMM_WORLD)  # under MPI, what Python has dropped waits for this
+    gpu.claim_options()
     return _build(system, _options_for_stored_matrices(system))
 
 
@@ -57,7 +59,7 @@ def _assemble(system: System, space: Space) -> Operators:
 
 
 def _options_for_stored_matrices(system: System) -> tuple[str, ...]:
-    prefixes: tuple[str, ...] = ("pc_", "st_pc_", "sub_", "mat_mumps", "st_mat_mumps")
+    prefixes: tuple[str, ...] = ("pc_", "st_pc_", "sub_", "mat_mumps", "st_mat_mumps", gpu.OPTION)
     if system.mesh.dimension == 1:  # the banded solve has no KSP to take them
         prefixes += ("ksp_type",)
     return tuple(sorted(name for name in PETSc.Options().getAll() if name.startswith(prefixes)))

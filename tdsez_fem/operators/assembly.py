@@ -13,10 +13,8 @@ from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh
 from ..model.coefficient import Points
 from ..spaces.unstructured import distribute
+from .compiling import compile_form
 from .interface import Mat, Vec
-
-# How long to wait for another process that is compiling the same form, in seconds.
-_JIT = {"timeout": 300}
 
 
 class Assembler:
@@ -46,7 +44,7 @@ class Assembler:
             constants = [dolfinx.fem.Constant(self.domain, v.astype(complex)) for v in values]
             arguments = constants if f is None else [self._f, *constants]
             weak_form = form(self._psi, self._phi, *arguments, self._dx)
-            self._compiled[form] = dolfinx.fem.form(weak_form, jit_options=_JIT), constants
+            self._compiled[form] = compile_form(weak_form), constants
         compiled, constants = self._compiled[form]
         if f is not None:
             self._f.x.array[:] = f
@@ -60,7 +58,7 @@ class Assembler:
         """∫ f φ* for each Lagrange function φ."""
         if forms.source not in self._compiled:
             weak_form = forms.source(self._phi, self._f, self._dx)
-            self._compiled[forms.source] = dolfinx.fem.form(weak_form, jit_options=_JIT), []
+            self._compiled[forms.source] = compile_form(weak_form), []
         self._f.x.array[:] = f
         vector = dolfinx.fem.petsc.assemble_vector(self._compiled[forms.source][0])
         vector.ghostUpdate(addv=True, mode=True)  # add the shared entries to their owners

@@ -24,8 +24,11 @@ class Eigenpairs(NamedTuple):
     """Backward errors."""
 
 
-def solve(operators: Operators, count: int, near: float | None) -> Eigenpairs:
-    """The `count` lowest eigenpairs, or those nearest an energy, in ascending order."""
+def solve(operators: Operators, count: int, near: float | None, *, whole: bool) -> Eigenpairs:
+    """The `count` lowest eigenpairs, or those nearest an energy, in ascending order.
+
+    With `whole`, the rest of the last level too.
+    """
     if count > operators.size:
         raise ValueError(
             f"count = {count} exceeds the {operators.size} unknowns of this system; "
@@ -52,6 +55,7 @@ def solve(operators: Operators, count: int, near: float | None) -> Eigenpairs:
     for level in levels:
         if level[0] in chosen:
             vectors[level] = conventions.fix_basis(operators, vectors[level])
+            chosen = np.union1d(chosen, level) if whole else chosen
     chosen.sort()
     energies, vectors = energies[chosen], vectors[chosen]
     conventions.fix_signs(operators, vectors)

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..backend import PETSc, SLEPc
 from ..errors import ConvergenceError
+from ..operators.gpu import for_eigensolver
 from ..operators.interface import Operators, Vec
 from ..operators.linear import reason_name
 from ..progress import Progress
@@ -26,7 +27,7 @@ class Search(ABC):
             self.eps.setOperators(operators.hamiltonian)
             self.eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
         else:
-            self.eps.setOperators(operators.hamiltonian, operators.overlap)
+            self.eps.setOperators(*map(for_eigensolver, (operators.hamiltonian, operators.overlap)))
             self.eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
 
     @abstractmethod

@@ -50,7 +50,7 @@ class Stepper:
     """Advances i M ċ = (H + E(t)·D − iW) c."""
 
     def __init__(self, operators: Operators, method: Method, W: Field | None) -> None:
-        self._operators, self._method = operators, method
+        self._operators, self.method = operators, method
         self.absorber: Mat | None = operators.absorber(W) if W else None
         self._solvers = [operators.step_solver(W) for _ in method.poles]
         one_solve = len(method.mixes) * len(method.poles) == 1
@@ -58,7 +58,7 @@ class Stepper:
 
     def step(self, state: Images, h: float, fields: Array) -> Images:
         """The state a time h later, given the field at the method's nodes."""
-        operators, mixes = self._operators, self._method.mixes
+        operators, mixes = self._operators, self.method.mixes
         norm = state.mean(operators.overlap).real
         if norm < 1e-200:  # all absorbed
             return state
@@ -68,7 +68,7 @@ class Stepper:
         turn = np.exp(-1j * zero * h)
         guess = self._trend.next_change(state, turn) if self._trend else None
         for field in np.dot(mixes, fields):
-            for pole, solve in zip(self._method.poles, self._solvers, strict=True):
+            for pole, solve in zip(self.method.poles, self._solvers, strict=True):
                 z = 1j * h / (len(mixes) * pole)
                 state = self._factor(solve, z, field, zero, state, guess)
         state.vector.scale(turn)

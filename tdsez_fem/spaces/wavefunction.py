@@ -1,6 +1,7 @@
 """A wavefunction, independent of the engine that computed it."""
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,3 +98,15 @@ class Wavefunction:
             f"Wavefunction at t = {self.time:g} a.u., {self.space.basis} of degree "
             f"{self.space.degree} on {self.space.mesh!r}"
         )
+
+
+def alike(these: Sequence[Wavefunction], those: Sequence[Wavefunction]) -> bool:
+    """Whether two lists differ by no more than two solves of one eigenproblem may."""
+
+    def size(psi: Wavefunction) -> float:
+        return float(parallel.total(np.asarray(np.vdot(psi.block, psi.block).real)))
+
+    return len(these) == len(those) and all(
+        a.space.matches(b.space) and size(a - b.at(a.time)) <= 1e-12 * size(a)
+        for a, b in zip(these, those, strict=True)
+    )

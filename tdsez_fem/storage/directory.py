@@ -1,74 +1,139 @@
 """Where the files of one calculation lie, and what becomes of those that were there before."""
 
+import fcntl
+import glob
 import itertools
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import parallel
 from ..progress import note
 
+IDENTITY_LENGTH = 12
+_claimed: set[Path] = set()
+
 
 @dataclass(frozen=True)
-class Directory:
-    """Files are written under the directory's name, and found under any."""
+class Directory(os.PathLike[str]):
+    """Named calculations share a directory. One without a name has it to itself: its files are
+    written under the directory's name, and found under any."""
 
     root: Path
+    name: str | None = None
+
+    def __fspath__(self) -> str:
+        return str(self.root)
 
     @staticmethod
-    def prepare(out: str | os.PathLike[str]) -> "Directory":
-        """Make the directory and try it, so that a bad path fails before the work and not after."""
-        root = Path(out).expanduser().resolve()
+    @contextmanager
+    def claim(out: str | os.PathLike[str]) -> Iterator["Directory"]:
+        """Make the directory and keep other jobs out, so that a clash fails before the work."""
+        name = out.name if isinstance(out, Directory) else None
+        directory = Directory(Path(out).expanduser().resolve(), name)
+        with ExitStack() as held:
 
-        def attempt() -> None:
-            try:
-                root.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=root).close()
-            except OSError as error:
-                raise OSError(
-                    f"out={str(out)!r} is no directory that can be written: {error}"
-                ) from None
+            def attempt() -> None:
+                try:
+                    directory.root.mkdir(parents=True, exist_ok=True)
+                    tempfile.TemporaryFile(dir=directory.root).close()
+                except OSError as error:
+                    raise OSError(
+                        f"out={os.fspath(out)!r} is no directory that can be written: {error}"
+                    ) from None
+                held.enter_context(_lock(directory.root / f".{name or 'tdsez-fem'}.lock"))
 
-        parallel.on_root(attempt)
-        return Directory(root)
+            parallel.on_root(attempt)
+            yield directory
 
     def path(self, kind: str) -> Path:
         """The path for "static/EigenData", "td/ts" or "td/wfs"."""
-        return self.root / f"{kind}_{self.root.name}.h5"
+        return self.root / f"{kind}_{self.name or self.root.name}.h5"
 
     def find(self, kind: str) -> Path | None:
-        found = sorted(self.root.glob(f"{kind}_*.h5"))
+        found = self._files(kind)
         if len(found) > 1:
-            raise ValueError(
-                f"{str(self.root)!r} holds several files {kind}_*.h5; keep one in each directory"
-            )
+            raise self._ambiguous([p.stem.removeprefix(f"{Path(kind).name}_") for p in found])
         return found[0] if found else None
+
+    def new_pieces(self, identity: str) -> Path:
+        return self.root / "td" / "_".join(filter(None, ["pieces", identity, self.name]))
 
     def pieces(self) -> Path | None:
         """The folder of a run that has not been joined."""
-        return next((header.parent for header in self.root.glob("td/pieces_*/header.h5")), None)
+        found = [folder for folder in self._folders() if (folder / "header.h5").exists()]
+        if len(found) > 1:
+            raise self._ambiguous([folder.name.split("_", 2)[-1] for folder in found])
+        return found[0] if found else None
 
-    def set_aside(self, *, keep_states: bool) -> None:
+    def names(self) -> list[str]:
+        """Those of all the calculations here."""
+        files = [p.stem for kind in ("static/EigenData", "td/ts") for p in self._files(kind)]
+        folders = [folder.name.removeprefix("pieces_") for folder in self._folders()]
+        return sorted({stem.partition("_")[2] for stem in files + folders} - {""})
+
+    def discard_pieces(self) -> None:
+        for folder in self._folders():
+            (folder / "header.h5").unlink(missing_ok=True)  # first: it is the sign of a run
+            shutil.rmtree(folder)
+
+    def set_aside(self, *, keep_states: bool, also: Sequence[Path] = ()) -> None:
         """Move earlier results into `previous-N`, where `load` still reads them."""
 
         def move() -> None:
-            run = [
-                p
-                for name in ("ts_*.h5", "wfs_*.h5", "pieces_*")
-                for p in self.root.glob(f"td/{name}")
-            ]
-            states = list(self.root.glob("static/EigenData_*.h5"))
-            if not run and (keep_states or not states):
+            others = [*filter(os.path.lexists, also), *self._folders()]
+            others += [*self._files("td/ts"), *self._files("td/wfs")]
+            states = self._files("static/EigenData")
+            if not others and (keep_states or not states):
                 return
-            target = next(
-                p for n in itertools.count(1) if not (p := self.root / f"previous-{n}").exists()
-            )
-            for path in (*states, *run):
+            for n in itertools.count(1):
+                with suppress(FileExistsError):
+                    (target := self.root / f"previous-{n}").mkdir()
+                    break
+            for path in (*others, *states):
                 new = target / path.relative_to(self.root)
                 new.parent.mkdir(parents=True, exist_ok=True)
-                (shutil.copy2 if keep_states and path in states else os.rename)(path, new)
+                (shutil.copy2 if keep_states and path in states else shutil.move)(path, new)
             note(f"earlier results moved to {target}")
 
         parallel.on_root(move)
+
+    def _files(self, kind: str) -> list[Path]:
+        return sorted(self.root.glob(f"{kind}_{glob.escape(self.name) if self.name else '*'}.h5"))
+
+    def _folders(self) -> list[Path]:
+        tail = "?" * IDENTITY_LENGTH + f"_{glob.escape(self.name)}" if self.name else "*"
+        return sorted(self.root.glob(f"td/pieces_{tail}"))
+
+    def _ambiguous(self, names: Sequence[str]) -> ValueError:
+        return ValueError(
+            f"{str(self.root)!r} holds several calculations; name one of {', '.join(names)}"
+        )
+
+
+@contextmanager
+def _lock(path: Path) -> Iterator[None]:
+    """The system lifts the lock when its process dies, so a killed job leaves none behind."""
+    if path in _claimed:
+        yield
+        return
+    with path.open("a") as stream:
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OSError(
+                f"another job is writing these results in {str(path.parent)!r}; wait for it, or "
+                "choose another directory"
+            ) from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        _claimed.add(path)
+        try:
+            yield
+        finally:
+            _claimed.remove(path)
+            path.unlink(missing_ok=True)

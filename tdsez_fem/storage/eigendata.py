@@ -9,10 +9,12 @@ from typing import Any, Protocol
 import h5py
 import numpy as np
 
+from .. import parallel
 from ..arrays import Array
 from ..model.system import System
 from ..spaces.wavefunction import Wavefunction
 from . import hdf5, header
+from .directory import Directory
 
 
 class Eigenstates(Protocol):
@@ -54,6 +56,16 @@ def stored_fingerprint(path: Path | None) -> str | None:
             return file.attrs["fingerprint"]
     except (OSError, ValueError):  # not ours, so not these states
         return None
+
+
+def find(directory: Directory, wanted: str | None = None) -> dict[str, Any] | None:
+    """What `read` gives of a directory's states; None if it has none, or not the wanted ones."""
+    path = parallel.on_root(lambda: directory.find("static/EigenData"))
+    stored = parallel.on_root(lambda: stored_fingerprint(path))
+    if path is None or stored is None or wanted not in (None, stored):
+        return None
+    with parallel.agreed():
+        return read(path)
 
 
 def write(path: Path, states: Eigenstates) -> None:

@@ -1,10 +1,13 @@
 """HDF5 files that appear whole or not at all, with wavefunctions written by all ranks at once."""
 
+import errno
+import io
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -27,20 +30,41 @@ def write(
     Rank 0 lays the file out by `fill`, which returns the slots that it has reserved. Every rank
     then writes its own slab of each wavefunction straight into its slot, by collective MPI-IO.
     """
-    temporary = _temporary(path)
-    slots = parallel.on_root(lambda: _lay_out(temporary, content, fill))
-    if slots:
-        with _raw(temporary) as put:
-            for (start, shape), block in zip(slots, blocks, strict=True):
-                before = slabs.share(shape[0]).start * math.prod(shape[1:])
-                put(start + 16 * before, np.ascontiguousarray(block, "<c16"))
-    parallel.on_root(lambda: _publish(temporary, path))
+    with _temporary(path) as temporary:
+        slots = parallel.on_root(lambda: _lay_out(temporary, content, fill))
+        if slots:
+            with _raw(temporary) as put:
+                for (start, shape), block in zip(slots, blocks, strict=True):
+                    before = slabs.share(shape[0]).start * math.prod(shape[1:])
+                    put(start + 16 * before, np.ascontiguousarray(block, "<c16"))
+        parallel.on_root(lambda: _publish(temporary, path))
 
 
 def write_alone(path: Path, content: str, fill: Callable[[h5py.File], list[Slot]]) -> None:
     """`write` for a file without wavefunctions, by the calling rank alone."""
-    _lay_out(_temporary(path), content, fill)
-    _publish(_temporary(path), path)
+    with whole(path) as temporary:
+        _lay_out(temporary, content, fill)
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """A temporary path to write any file at. It takes the real name once it is complete."""
+    with _temporary(path) as temporary:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        _publish(temporary, path)
+
+
+@contextmanager
+def create(path: Path, newest: str = "v108") -> Iterator[h5py.File]:
+    """A new file. HDF5 1.8's layout is known to every reader, and takes attributes of any size."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w+b", buffering=0) as stream:
+        guarded = _Guarded(stream)
+        with h5py.File(guarded, "w", libver=("v108", newest)) as file:
+            yield file
+        if guarded.failure:
+            raise guarded.failure
 
 
 def reserve(
@@ -87,17 +111,53 @@ def open_checked(path: Path) -> Iterator[h5py.File]:
             yield file
 
 
-def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.name}.part")
+@contextmanager
+def _temporary(path: Path) -> Iterator[Path]:
+    temporary = path.with_name(f".{path.name}.part")
+    try:
+        yield temporary
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(
+            error.errno, f"cannot write {str(path)!r}: {reason}. What was stored before is intact"
+        ) from None
+    finally:
+        if parallel.rank() == 0:
+            temporary.unlink(missing_ok=True)
 
 
 def _lay_out(path: Path, content: str, fill: Callable[[h5py.File], list[Slot]]) -> list[Slot]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # The layout of HDF5 1.8, which every reader knows and which takes attributes of any size.
-    with h5py.File(path, "w", libver=("v108", "v108"), locking=False) as file:
+    with create(path) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, content=content)
         file.attrs["units"] = "Hartree atomic units"
         return fill(file)
+
+
+class _Guarded:
+    """A stream that hides a full disk from HDF5, which cannot close a file after such an error."""
+
+    def __init__(self, stream: io.FileIO) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while len(rest):
+                rest = rest[self._stream.write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int) -> int:
+        try:
+            self._stream.truncate(size)
+        except OSError as error:
+            self.failure = error
+        return size
 
 
 @contextmanager
@@ -117,14 +177,22 @@ def _raw(path: Path) -> Iterator[Callable[[int, Array], None]]:
 
     def put_together(start: int, block: Array) -> None:
         with parallel.agreed():
-            file.Write_at_all(start, [block, MPI.C_DOUBLE_COMPLEX])
+            try:
+                file.Write_at_all(start, [block, MPI.C_DOUBLE_COMPLEX])
+            except MPI.Exception as error:
+                full = error.Get_error_class() in (MPI.ERR_NO_SPACE, MPI.ERR_QUOTA)
+                raise OSError(errno.ENOSPC if full else errno.EIO, str(error)) from None
 
     # ROMIO takes what precedes a colon for the name of a file system.
     file = MPI.File.Open(
         parallel.world(), ("ufs:" if ":" in str(path) else "") + str(path), MPI.MODE_WRONLY
     )
-    yield put_together
-    file.Sync()
+    try:
+        yield put_together
+        file.Sync()
+    except OSError:  # on all ranks, as closing must be
+        file.Close()
+        raise
     file.Close()
 
 

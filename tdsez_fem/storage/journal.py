@@ -4,7 +4,6 @@ HDF5 does not survive a kill in the middle of a write. So no file is ever reopen
 run leaves small, whole files, and joins them at the end.
 """
 
-import shutil
 import time
 import uuid
 from collections.abc import Mapping
@@ -17,12 +16,13 @@ from .. import parallel
 from ..arrays import Array
 from ..model.system import System
 from ..spaces.wavefunction import Wavefunction
-from . import hdf5, header, runs, tables
-from .directory import Directory
-from .runs import Recorded
+from . import checkpoints, hdf5, header, runs, tables
+from .checkpoints import Checkpoint, reserve_one
+from .directory import IDENTITY_LENGTH, Directory
+from .runs import Recorded, Restart
 
 FLUSH_SECONDS = 10.0
-"""The most that a kill can cost, beyond the steps between two checks of the clock."""
+"""How long rows may wait in memory."""
 
 
 class Journal:
@@ -34,17 +34,19 @@ class Journal:
         self._capacity, self._rows = rows, 0
         self._snapshots: list[Wavefunction] = []
 
-    def add_row(self, row: Mapping[str, Any]) -> None:
-        for name, value in row.items():
+    def add_rows(self, series: Mapping[str, Array]) -> None:
+        end = self._rows + len(series["time"])
+        for name, values in series.items():
             if name not in self._series:
-                self._series[name] = np.empty(
-                    (self._capacity, *np.shape(value)), np.result_type(value)
-                )
-            self._series[name][self._rows] = value
-        self._rows += 1
+                self._series[name] = np.empty((self._capacity, *values.shape[1:]), values.dtype)
+            self._series[name][self._rows : end] = values
+        self._rows = end
 
     def add_snapshot(self, psi: Wavefunction) -> None:
         self._snapshots.append(psi)
+
+    def add_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """Make all that has been added safe, with a state to resume from."""
 
     def keep_safe(self) -> None:
         """Called now and then by all ranks."""
@@ -65,7 +67,10 @@ class Journal:
 
 
 class DiskJournal(Journal):
-    """Keeps a run in a directory. Snapshots go straight there, and take no memory."""
+    """Keeps a run in a directory. Snapshots go straight there, and take no memory.
+
+    Call `begin` or `reopen` first.
+    """
 
     def __init__(
         self,
@@ -78,27 +83,61 @@ class DiskJournal(Journal):
         initial: Wavefunction,
     ) -> None:
         super().__init__(system, rows, inputs, engine)
-        self._directory, self._space = directory, initial.space
-        self._identity = parallel.on_root(lambda: uuid.uuid4().hex[:12])
-        self._pieces = directory.root / "td" / f"pieces_{self._identity}"
-        self._times: list[float] = []
-        self._rows_safe, self._flushed = 0, -np.inf
+        self._directory, self._space, self._initial = directory, initial.space, initial
+        self._identity = parallel.on_root(lambda: uuid.uuid4().hex[:IDENTITY_LENGTH])
+        self._pieces = directory.new_pieces(self._identity)
+        self._snapshot_count, self._rows_safe, self._flushed = 0, 0, -np.inf
 
+    def begin(self) -> None:
         def fill(file: h5py.File) -> list[hdf5.Slot]:
             self._describe(file)
-            return runs.reserve_one(file, "initial", initial)
+            return reserve_one(file, "initial", self._initial)
 
-        hdf5.write(self._pieces / "header.h5", "header", fill, [initial.block])
+        hdf5.write(self._pieces / "header.h5", "header", fill, [self._initial.block])
+        del self._initial
+
+    def reopen(self, earlier: Restart, rows: int, snapshots: int) -> None:
+        """Go on from a stored run, of which so many rows and snapshots precede its checkpoint.
+
+        At every moment the directory holds a run that opens and resumes.
+        """
+        series = earlier.recorded.series
+        if len(series["time"]) < rows or len(earlier.recorded.snapshots) < snapshots:
+            raise ValueError(f"pieces of the run in {str(self._directory.root)!r} are missing")
+        if rows:
+            self.add_rows({name: values[:rows] for name, values in series.items()})
+        self._identity = earlier.identity
+        if earlier.pieces:
+            self._pieces, self._rows_safe, self._snapshot_count = earlier.pieces, rows, snapshots
+            parallel.on_root(self._cut_pieces)
+            self.begin()
+            return
+        self._pieces = self._directory.new_pieces(self._identity)
+        parallel.on_root(self._directory.discard_pieces)
+        for psi in earlier.recorded.snapshots[:snapshots]:
+            self.add_snapshot(psi)
+        self.add_checkpoint(earlier.checkpoint)
+        self.begin()
+        for kind in ("td/ts", "td/wfs"):
+            parallel.on_root(lambda kind=kind: self._remove(kind))  # type: ignore[misc]
 
     def add_snapshot(self, psi: Wavefunction) -> None:
         def fill(file: h5py.File) -> list[hdf5.Slot]:
-            file.create_group("basis").attrs["dimension"] = len(self._system.mesh.directions)
-            return runs.reserve_one(file, "wavefunction", psi)
+            self._describe_basis(file)
+            return reserve_one(file, "wavefunction", psi)
 
-        hdf5.write(
-            self._pieces / f"snapshot_{len(self._times):08d}.h5", "snapshot", fill, [psi.block]
-        )
-        self._times.append(psi.time)
+        name = f"snapshot_{self._snapshot_count:08d}.h5"
+        hdf5.write(self._pieces / name, "snapshot", fill, [psi.block])
+        self._snapshot_count += 1
+
+    def add_checkpoint(self, checkpoint: Checkpoint) -> None:
+        def fill(file: h5py.File) -> list[hdf5.Slot]:
+            self._describe_basis(file)
+            checkpoints.describe(file, checkpoint)
+            return reserve_one(file, "checkpoint/wavefunction", checkpoint.psi)
+
+        parallel.on_root(self.rescue)
+        hdf5.write(self._pieces / "checkpoint.h5", "checkpoint", fill, [checkpoint.psi.block])
 
     def keep_safe(self) -> None:
         parallel.on_root(
@@ -107,36 +146,66 @@ class DiskJournal(Journal):
 
     def rescue(self) -> None:
         if parallel.rank() == 0 and self._rows > self._rows_safe:
-            new = slice(self._rows_safe, self._rows)
-            path = self._pieces / f"rows_{self._rows_safe:012d}.h5"
-            hdf5.write_alone(path, "rows", lambda file: self._tabulate(file, new))
+            self._write_rows(self._rows_safe)
             self._rows_safe, self._flushed = self._rows, time.monotonic()
 
     def finish(self, final: Wavefunction) -> Recorded:
         parallel.on_root(self.rescue)
+        snapshots = runs.snapshots_in_pieces(self._pieces, self._space)
+        times = parallel.on_root(lambda: runs.snapshot_times(self._pieces))
+        initial, checkpoint = runs.restart_in_pieces(self._pieces, self._space)
+        kept = {"final": final, "checkpoint/initial": initial}
+        if checkpoint.psi.time != final.time:
+            kept["checkpoint/wavefunction"] = checkpoint.psi
 
         def fill_wavefunctions(file: h5py.File) -> list[hdf5.Slot]:
             self._describe(file)
-            file.create_dataset("time", data=np.array(self._times)).attrs["units"] = "ħ/hartree"
-            stack = hdf5.reserve(file, "wavefunction", self._space.shape, len(self._times))
-            return stack + runs.reserve_one(file, "final", final)
+            checkpoints.describe(file, checkpoint)
+            file.create_dataset("time", data=times).attrs["units"] = "ħ/hartree"
+            slots = hdf5.reserve(file, "wavefunction", self._space.shape, len(times))
+            for name, psi in kept.items():
+                slots += reserve_one(file, name, psi)
+            if "checkpoint/wavefunction" not in kept:
+                file["checkpoint/wavefunction"] = file["final"]  # a second name, not a copy
+            return slots
 
         def fill_series(file: h5py.File) -> list[hdf5.Slot]:
             self._describe(file)
             return self._tabulate(file, slice(None))
 
-        snapshots = runs.snapshots_in_pieces(self._pieces, self._space)
-        blocks = (psi.block for part in (snapshots, [final]) for psi in part)
+        blocks = (psi.block for part in (snapshots, kept.values()) for psi in part)
+        parallel.on_root(lambda: self._remove("td/wfs"))  # of a join that was cut short
         hdf5.write(self._directory.path("td/wfs"), "wavefunctions", fill_wavefunctions, blocks)
         # The time series come last: their file is the sign of a finished run.
         hdf5.write(self._directory.path("td/ts"), "time series", fill_series)
-        parallel.on_root(lambda: shutil.rmtree(self._pieces))
+        parallel.on_root(self._directory.discard_pieces)
         stored = runs.snapshots_in_file(self._directory.path("td/wfs"), self._space)
         return super().finish(final)._replace(snapshots=stored)
+
+    def _cut_pieces(self) -> None:
+        """Remove what was stored after the checkpoint, from the end back, so as to leave no gap."""
+        for path in sorted(self._pieces.glob("snapshot_*.h5"))[self._snapshot_count :][::-1]:
+            path.unlink()
+        for path in sorted(self._pieces.glob("rows_*.h5"), reverse=True):
+            if (first := int(path.stem.removeprefix("rows_"))) < self._rows:
+                self._write_rows(first)
+                break
+            path.unlink()
+
+    def _remove(self, kind: str) -> None:
+        if path := self._directory.find(kind):
+            path.unlink()
+
+    def _write_rows(self, first: int) -> None:
+        path, rows = self._pieces / f"rows_{first:012d}.h5", slice(first, self._rows)
+        hdf5.write_alone(path, "rows", lambda file: self._tabulate(file, rows))
 
     def _describe(self, file: h5py.File) -> None:
         header.write(file, self._system, self._space, self._inputs)
         file.attrs.update(run=self._identity, engine=self._engine, gauge="length")
+
+    def _describe_basis(self, file: h5py.File) -> None:
+        file.create_group("basis").attrs["dimension"] = len(self._system.mesh.directions)
 
     def _tabulate(self, file: h5py.File, rows: slice) -> list[hdf5.Slot]:
         series = {name: values[rows] for name, values in self._series.items()}

@@ -12,7 +12,8 @@ from .. import parallel
 from ..arrays import Array
 from ..model.system import System
 from ..spaces.wavefunction import Space, Wavefunction
-from . import hdf5, header, tables
+from . import checkpoints, hdf5, header, tables
+from .checkpoints import Checkpoint
 from .directory import Directory
 
 
@@ -24,6 +25,17 @@ class Recorded(NamedTuple):
     inputs: Mapping[str, Any]
     engine: str
     complete: bool
+
+
+class Restart(NamedTuple):
+    """A stored run, with all that resuming it takes."""
+
+    recorded: Recorded
+    initial: Wavefunction
+    checkpoint: Checkpoint
+    identity: str
+    pieces: Path | None
+    """The folder of its pieces, if it is unfinished."""
 
 
 class Snapshots(Sequence[Wavefunction]):
@@ -46,12 +58,6 @@ class Snapshots(Sequence[Wavefunction]):
         return f"{len(self)} stored snapshots"
 
 
-def reserve_one(file: h5py.File, name: str, psi: Wavefunction) -> list[hdf5.Slot]:
-    slots = hdf5.reserve(file, name, psi.space.shape)
-    file[name].attrs["time"] = psi.time
-    return slots
-
-
 def snapshots_in_file(path: Path, space: Space) -> Snapshots:
     with hdf5.open_checked(path) as file:
         times = file["time"][()]
@@ -70,6 +76,47 @@ def snapshots_in_file(path: Path, space: Space) -> Snapshots:
 def snapshots_in_pieces(folder: Path, space: Space) -> Snapshots:
     paths = parallel.on_root(lambda: sorted(folder.glob("snapshot_*.h5")))
     return Snapshots(range(len(paths)), lambda n: _read_one(paths[n], "wavefunction", space))
+
+
+def snapshot_times(folder: Path) -> Array:
+    def time(path: Path) -> float:
+        with hdf5.open_checked(path) as file:
+            return file["wavefunction"].attrs["time"]
+
+    return np.array([time(path) for path in sorted(folder.glob("snapshot_*.h5"))], float)
+
+
+def restart_in_pieces(folder: Path, space: Space) -> tuple[Wavefunction, Checkpoint]:
+    """The initial state, and the last checkpoint: at first the initial state again."""
+    exists = parallel.on_root((folder / "checkpoint.h5").exists)
+    with parallel.agreed():
+        initial = _read_one(folder / "header.h5", "initial", space)
+        if not exists:
+            return initial, Checkpoint(0, initial)
+        with hdf5.open_checked(folder / "checkpoint.h5") as file:
+            return initial, checkpoints.read(file, space)
+
+
+def restart(directory: Directory) -> Restart | None:
+    """The run in a directory, if there is one, for resuming."""
+    if (recorded := read(directory)) is None:
+        return None
+    space = recorded.final.space
+    if not recorded.complete:
+        pieces = parallel.on_root(directory.pieces)
+        assert pieces
+        return Restart(
+            recorded, *restart_in_pieces(pieces, space), pieces.name.split("_")[1], pieces
+        )
+    waves = parallel.on_root(lambda: directory.find("td/wfs"))
+    assert waves
+    with parallel.agreed(), hdf5.open_checked(waves) as file:
+        if "checkpoint" not in file:
+            raise ValueError(
+                f"{str(waves)!r} holds no checkpoint; start a new run from the stored `final`"
+            )
+        initial = checkpoints.read_one(file, "checkpoint/initial", space)
+        return Restart(recorded, initial, checkpoints.read(file, space), file.attrs["run"], None)
 
 
 def read(directory: Directory) -> Recorded | None:
@@ -109,10 +156,10 @@ def _read_pieces(folder: Path) -> Recorded:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     snapshots = snapshots_in_pieces(folder, space)
-    last = snapshots[-1] if snapshots else _read_one(folder / "header.h5", "initial", space)
+    last = max([restart_in_pieces(folder, space)[1].psi, *snapshots[-1:]], key=lambda psi: psi.time)
     return Recorded(system, parallel.on_root(join_rows), last, snapshots, inputs, engine, False)
 
 
 def _read_one(path: Path, name: str, space: Space) -> Wavefunction:
     with hdf5.open_checked(path) as file:
-        return Wavefunction(space, hdf5.read_block(file[name]), float(file[name].attrs["time"]))
+        return checkpoints.read_one(file, name, space)

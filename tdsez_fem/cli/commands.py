@@ -1,0 +1,102 @@
+"""What each command does."""
+
+import os
+import sys
+from argparse import Namespace
+
+from .. import footprint, parallel
+from ..deck import job as jobs
+from ..deck import tools
+from ..deck.job import Job
+from ..parallel import echo
+from ..progress import Progress, note
+from ..storage.directory import Directory
+
+
+def run(options: Namespace) -> None:
+    job = _read(options)
+    if verbose := job.deck["Verbose"]:
+        echo(_summary(job))
+    Progress.silent = not verbose
+    sys.argv[1:] = options.petsc  # PETSc reads them as it starts, below
+    from ..backend import PETSc
+    from ..deck import running
+
+    directory = Directory(options.out, job.deck.path.stem)
+    try:
+        results = running.run(job, directory, resume=options.resume)
+    except (KeyboardInterrupt, SystemExit):
+        if parallel.on_root(directory.pieces):
+            note("stopped; the same command with --resume goes on")
+        raise
+    except PETSc.Error as error:
+        if not options.petsc:
+            raise
+        reason = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+        raise ValueError(f"PETSc failed with {' '.join(options.petsc)}: {reason}") from None
+    if verbose:
+        for result in filter(None, results):
+            echo(f"\n{result!r}")
+        echo(f"\nThe results are in {options.out / 'static'} and {options.out / 'td'}.")
+    given = PETSc.Options().getAll()
+    if unused := [w for w in options.petsc if w[1:] in given and not PETSc.Options().used(w)]:
+        note(f"warning: nothing used the option(s) {' '.join(unused)}")
+
+
+def check(options: Namespace) -> None:
+    echo(_summary(_read(options)))
+    echo("The deck is valid.")
+
+
+def plot(options: Namespace) -> None:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    from .figures import draw_all
+
+    units = [name.strip() for name in options.units.split(",") if name.strip()]
+    target = options.out or options.directory / "figures"
+    for path in draw_all(options.directory, options.name, target, units):
+        echo(path)
+
+
+def tool(name: str, options: Namespace) -> None:
+    directory = Directory(options.deck.cwd(), options.deck.stem)
+    more = () if name == "dipoles" else (options.i, options.Ethr, options.axis)
+    for path in parallel.on_root(lambda: getattr(tools, name)(directory, *more)):
+        echo(path.relative_to(directory.root))
+
+
+def _read(options: Namespace) -> Job:
+    job = jobs.read(options.deck, options.set)
+    for notice in dict.fromkeys(job.deck.notices):
+        note(notice)
+    return job
+
+
+def _summary(job: Job) -> str:
+    deck, system = job.deck, job.system
+    basis = {"bspline": "B-splines", "lagrange": "Lagrange elements"}[system.basis]
+    rows = {
+        "deck": f"{deck.path}" + " (legacy)" * deck.legacy,
+        "mesh": repr(system.mesh),
+        "basis": f"{basis} of degree {system.order}, {deck['BoundaryType'].title()} walls",
+        "unknowns": "about " * (not hasattr(system.mesh, "axes"))
+        + f"{footprint.unknowns(system):,}",
+    }
+    if deck["NBoundStates"]:
+        rows["states"] = f"{deck['NBoundStates']} nearest {deck['TargetEigenvalue']:g} hartree"
+        rows["states"] += ", in the Kramers-Henneberger potential" * (deck["Mode"] == "kh")
+    if job.propagation:
+        steps, absorber = len(job.propagation.times) - 1, job.propagation.absorber
+        rows["steps"] = f"{steps:,} of {deck['TimeStep']:g} by {deck['Propagator']}"
+        rows["steps"] += f", with an absorber {absorber.width:g} bohr wide" if absorber else ""
+        if stride := job.propagation.record.snapshots:
+            count = -(-steps // stride) + 1
+            rows["snapshots"] = (
+                f"{count:,}, {_size(16 * count * footprint.unknowns(system))} on disk"
+            )
+    rows["memory"] = f"about {_size(job.memory)} on {parallel.size()} rank(s)"
+    return "\n".join(f"{name:10} {text}" for name, text in rows.items())
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"

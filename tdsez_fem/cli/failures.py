@@ -1,0 +1,64 @@
+"""Turns what goes wrong into one message and an exit code."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .. import parallel
+from ..deck.text import BAD_VALUE, DeckError
+from ..errors import AccuracyWarning, ConvergenceError
+from ..progress import note
+
+# The library's advice names its arguments. These are the same remedies in a deck.
+_IN_A_DECK = {
+    "absorber=Absorber": "EnableCAP = 1",
+    "interfaces=": "KnotSequence = interface",
+    "nuclei=": "knots with a breakpoint there",
+    "more cells": "Nelements, SplineDegree",
+    "dt ": "TimeStep",
+    "engine='assembled'": "Engine = assembled",
+}
+
+
+def guarded(task: Callable[[], None]) -> int:
+    """Run a command. A user's mistake gets no traceback; a fault of ours keeps its own."""
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # it asks for a checkpoint, and must never kill
+    with warnings.catch_warnings():
+        warnings.showwarning = _plainly(warnings.showwarning)
+        try:
+            task()
+        except KeyboardInterrupt:
+            note("interrupted")
+            return 128 + signal.SIGINT
+        except (ValueError, OSError, ImportError, MemoryError, ConvergenceError) as error:
+            message = f"tdsez-fem: error: {_describe(error)}"
+            parallel.fail_together(error, lambda: print(message, file=sys.stderr))
+            if isinstance(error, DeckError):
+                return error.code
+            return BAD_VALUE if isinstance(error, ValueError) else 1
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, OSError) and error.strerror and not error.filename:
+        return error.strerror
+    return str(error) if isinstance(error, DeckError) else _for_decks(str(error))
+
+
+def _for_decks(message: str) -> str:
+    keys = [key for words, key in _IN_A_DECK.items() if words in message]
+    return f"{message} (in a deck: {'; '.join(keys)})" if keys else message
+
+
+def _plainly(show: Callable[..., None]) -> Callable[..., None]:
+    def show_plainly(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if issubclass(category, AccuracyWarning):
+            note(f"warning: {_for_decks(str(message))}")
+        else:
+            show(message, category, *rest, **named)
+
+    return show_plainly

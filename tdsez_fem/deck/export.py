@@ -1,0 +1,199 @@
+"""The HDF5 files of today's TDSE-Z, made from ours.
+
+Their wavefunctions have x varying fastest. They are virtual datasets: HDF5 reads them, transposed,
+from our own files, so that no large array is stored twice.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from .. import __version__, parallel
+from ..arrays import Array
+from ..run import Run
+from ..spaces.product import ProductSpace
+from ..states import States
+from ..storage import hdf5
+from ..storage.directory import Directory
+from .dressing import Dressed
+from .job import Job
+from .settings import Deck
+
+_ENERGIES = (
+    "kinetic_energy", "potential_energy", "interaction_energy", "energy", "inverse_mass", "norm",
+)  # fmt: skip
+_CURRENTS = ("velocity", "intraband_current", "interband_current", "continuum_current")
+
+
+def eigen_path(directory: Directory) -> Path:
+    return directory.root / "static" / f"{directory.name}_eigen.h5"
+
+
+def run_paths(directory: Directory) -> tuple[Path, Path]:
+    """Those of the tables and of the snapshots."""
+    start = directory.root / "td" / str(directory.name)
+    return Path(f"{start}_observables.h5"), Path(f"{start}_wfs.h5")
+
+
+def request(deck: Deck) -> str:
+    """The keys that choose the states and sign the tables, but are no part of a system or a run."""
+    chosen = ("NBoundStates", "TargetEigenvalue", "EnableLzDiag", "Charge")
+    return ", ".join(f"{key} = {deck[key] + 0!r}" for key in chosen)
+
+
+def states_request(directory: Directory) -> str | None:
+    """The `request` of the stored states."""
+    if not eigen_path(directory).is_file():
+        return None
+    with h5py.File(eigen_path(directory), locking=False) as file:
+        return file.attrs.get("request")
+
+
+def write_states(job: Job, directory: Directory, states: States) -> None:
+    deck, space, dipoles = job.deck, states[0].space, states.dipoles
+
+    def fill(file: h5py.File) -> None:
+        file.attrs["request"] = request(deck)
+        file["spectrum"] = _pairs(states.energies)
+        _metadata(file.create_group("run_metadata"), job, states)
+        for axis, matrix in zip(space.mesh.directions, dipoles, strict=True):
+            file.create_dataset(f"tdm_{axis}", data=_pairs(matrix.ravel()))
+            file[f"tdm_{axis}"].attrs["n_states"] = np.int32(len(states))
+        if not isinstance(space, ProductSpace) or space.mesh.cylindrical:
+            return
+        _knots(file, space)
+        source = directory.path("static/EigenData").name
+        for n in range(len(states) * deck["NBoundStatesSave"]):
+            _transposed(file, f"psi_{n}", source, (), space.shape)
+            flat = h5py.VirtualLayout((math.prod(space.shape), 2), "<f8")
+            flat[...] = h5py.VirtualSource(".", f"psi_{n}", (*space.shape[::-1], 2), "<f8")
+            file.create_virtual_dataset(f"coeff_{n}", flat, np.nan)
+
+    _write(eigen_path(directory), job, fill)
+
+
+def write_run(job: Job, directory: Directory, run: Run) -> None:
+    """The tables; and of a finished run, the snapshots."""
+    tables, snapshots = run_paths(directory)
+    level = job.deck["HDF5CompressLevel"] if job.deck["HDF5Compress"] else None
+
+    def fill_tables(file: h5py.File) -> None:
+        file.attrs["complete"] = run.complete
+        for name, columns in _tables(job, run):
+            data = np.column_stack([run.time, *columns])
+            file.create_dataset(name, data=data, compression=level)
+
+    def fill_snapshots(file: h5py.File) -> None:
+        assert job.propagation and isinstance(space, ProductSpace)
+        count = (len(job.propagation.times) - 1) // job.deck["OutputStrideWFS"] + 1
+        _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
+        _knots(file, space)
+
+    _write(tables, job, fill_tables)
+    space = run.final.space
+    boxed = isinstance(space, ProductSpace) and not space.mesh.cylindrical
+    if run.complete and run.snapshots and boxed:
+        _write(snapshots, job, fill_snapshots)
+
+
+def _write(path: Path, job: Job, fill: Callable[[h5py.File], None]) -> None:
+    def write() -> None:
+        with hdf5.whole(path) as temporary, hdf5.create(temporary, newest="v110") as file:
+            file.attrs.update(format="tdsez-fem export", format_version=1)
+            file.attrs["deck"] = job.deck.canonical_text()
+            fill(file)
+
+    parallel.on_root(write)
+
+
+def _tables(job: Job, run: Run) -> Iterator[tuple[str, list[Array]]]:
+    """Each table's columns after the time, with TDSE-Z's signs."""
+    assert job.field and job.propagation
+    deck, axes, rows = job.deck, run.system.mesh.directions, len(run.time)
+    shown = np.array([deck["ObserveAllAxes"] or axis in job.field.texts for axis in axes])
+
+    def scalar(name: str) -> Array:
+        return run.series.get(name, np.zeros(rows))
+
+    def vector(name: str, width: int) -> Array:
+        result = np.zeros((rows, width))
+        result[:, : len(axes)] = run.series.get(name, 0.0) * shown * deck["Charge"] + 0.0
+        return result
+
+    on = bool(job.propagation.outputs & {"position", "acceleration"})
+    force = "ehrenfest_acceleration" if job.propagation.record.ehrenfest else "acceleration"
+    fields = [job.field(axis, run.time) * on for axis in axes]
+    yield "dipoles", [*fields, vector("position", len(axes)), vector(force, len(axes))]
+    yield "energies", [scalar(name) for name in _ENERGIES]
+    turning = scalar("angular_momentum") * (len(axes) == 2 and deck["EnableLzDiag"])
+    currents = [vector(name, max(len(axes), 2)) for name in _CURRENTS]
+    yield "currents", [turning, scalar("phase"), *currents]
+    yield "populations", [run.series.get("populations", np.zeros((rows, len(run.states or ()))))]
+    yield "autocorrelation", [_pairs(scalar("autocorrelation"))]
+
+
+def _pairs(values: Array) -> Array:
+    return np.column_stack([values.real, values.imag])
+
+
+def _knots(file: h5py.File, space: ProductSpace) -> None:
+    for name, axis in zip(space.mesh.coordinates, space.axes, strict=True):
+        file.create_dataset(f"knots_{name}", data=axis.knots[:-1]).attrs.update(
+            SplineDegree=np.int32(axis.degree),
+            nfuncs=np.int32(axis.size),
+            mult_start_end=np.array([axis.degree + 1, axis.degree], np.int32),
+        )
+
+
+def _metadata(group: h5py.Group, job: Job, states: States) -> None:
+    deck = job.deck
+    group.attrs.update(
+        code_version=f"tdsez-fem {__version__}",
+        input_file=deck.path.name,
+        units="atomic units",
+        state_format=deck["BoundStateFormat"],
+        Mode=deck["Mode"],
+        NBoundStates=np.int32(len(states)),
+    )
+    for key in ("Dimension", "SplineDegree", "Nelements", "NBoundStatesSave", "Multipole"):
+        group.attrs[key] = np.int32(deck[key])
+    for key in (
+        *(end + a for a in "XYZ" for end in ("LMin", "LMax")),
+        "Charge",
+        "TargetEigenvalue",
+    ):
+        group.attrs[key] = float(deck[key])
+    group["eig_residual"] = states.residuals
+    if isinstance(dressed := job.system.potential, Dressed):
+        start, end = dressed.window
+        frequency = job.field and job.field.frequency()
+        group.attrs.update(
+            KH_window_start=start,
+            KH_window_end=end,
+            KH_omega=frequency or 2 * np.pi / (end - start),
+            KH_samples=np.int32(len(dressed.times)),
+        )
+        group.attrs.update({f"KH_alpha_{a}": x for a, x in zip("xyz", dressed.reach, strict=True)})
+        group.update(kh_times=dressed.times, kh_weights=dressed.weights, kh_alpha=dressed.alpha)
+
+
+def _transposed(
+    file: h5py.File, name: str, source: str, leading: tuple[int, ...], shape: Sequence[int]
+) -> None:
+    """The dataset of that name in a file beside this one, with its axes in reverse order.
+
+    A mapping cannot reorder, so each line along our last axis has one of its own.
+    """
+    ours, theirs = (h5py.h5s.create_simple((*leading, *s, 2)) for s in (shape, shape[::-1]))
+    plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    plan.set_fill_value(np.array(np.nan))  # what is read if our file has gone
+    line, zeros = (*[1] * (len(shape) - 1), shape[-1]), [0] * len(leading)
+    for index in np.ndindex(*shape[:-1]):
+        for space, order in ((ours, 1), (theirs, -1)):
+            start, block = (*zeros, *(*index, 0)[::order], 0), (*leading, *line[::order], 2)
+            space.select_hyperslab(start, (1,) * len(start), block=block)
+        plan.set_virtual(theirs, source.replace("%", "%%").encode(), name.encode(), ours)
+    h5py.h5d.create(file.id, name.encode(), h5py.h5t.IEEE_F64LE, theirs, dcpl=plan)

@@ -1,0 +1,233 @@
+"""A deck as the library's objects, checked before any work is done."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+
+from .. import footprint, parallel, timeline
+from ..arrays import Array
+from ..meshes.product import ProductMesh
+from ..model.absorber import Absorber, absorbing_potential
+from ..model.coefficient import Field as Sampled
+from ..model.coefficient import Formula, Points
+from ..model.record import Record
+from ..model.system import System
+from . import geometry, initial, keys, settings, text, values
+from .fields import Field
+from .settings import Deck
+
+_ABSENT = {
+    "TSurff": (False, "t-SURFF"),
+    "Gauge": ("length", "the velocity gauge"),
+    "FieldTerm": ("", "structured fields"),
+    "Multipole": (1, "fields beyond the dipole approximation"),
+}
+_ENERGIES = ("kinetic_energy", "potential_energy", "interaction_energy", "energy")
+# For each word of PhysicsOutput, the series that it needs always, and those that need states.
+_SERIES = {
+    "position": (("position",), ()),
+    "acceleration": (("acceleration",), ()),
+    "energy": ((*_ENERGIES, "inverse_mass", "norm", "absorption_rate"), ()),
+    "autocorrelation": (("autocorrelation",), ()),
+    "population": ((), ("populations", "amplitudes")),
+    "current": (
+        ("velocity", "angular_momentum"),
+        ("phase", "intraband_current", "interband_current", "continuum_current"),
+    ),
+    "wfs": ((), ()),
+}
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """The arguments of `propagate`. `initial` may be the weights of the eigenstates."""
+
+    initial: Formula | dict[int, complex]
+    laser: dict[str, str]
+    absorber: Absorber | None
+    record: Record
+    times: Array
+    outputs: frozenset[str]
+    """The words of PhysicsOutput that are on."""
+
+
+@dataclass(frozen=True)
+class Job:
+    deck: Deck
+    system: System
+    field: Field | None
+    propagation: Propagation | None
+    dipole_axes: str
+    """Those whose operator is to be written."""
+    memory: float
+    """The estimated peak, in bytes."""
+
+
+@dataclass(frozen=True, init=False)
+class LegacyAbsorber(Absorber):
+    """It counts its depth from ±`end` on every axis, spares the inner 90%, and ignores the mass."""
+
+    end: float
+
+    def __init__(self, like: Absorber, end: float) -> None:
+        super().__init__(width=like.width)
+        object.__setattr__(self, "end", end)
+
+
+@absorbing_potential.register
+def _(absorber: LegacyAbsorber, _: System) -> Sampled:
+    def W(points: Points) -> Array:
+        reach = reduce(np.maximum, map(np.abs, points.coordinates))
+        return np.where(reach > 0.9 * absorber.end, absorber.profile(absorber.end - reach), 0.0)
+
+    return W
+
+
+def read(path: Path, overrides: Sequence[str] = ()) -> Job:
+    return translate(settings.parse(parallel.on_root(lambda: text.read(path)), path, overrides))
+
+
+def translate(deck: Deck) -> Job:
+    _refuse_what_is_absent(deck)
+    _review_old_keys(deck)
+    if given := [key for key in deck.given if key.startswith(("PotentialDerivative", "dinvMass"))]:
+        deck.notices.append(f"{deck.path}: {', '.join(given)}: ignored; derivatives are derived")
+    propagating = deck["EnablePropagation"] and deck["Mode"] == "td"
+    if not propagating and not deck["NBoundStates"]:
+        raise deck.error("NBoundStates", "with no states and no propagation there is nothing to do")
+
+    mesh = geometry.mesh_from_file(deck)
+    names = geometry.coordinates(deck, mesh)
+    field = None
+    if propagating or deck["Mode"] == "kh":
+        if deck["FinalTime"] <= 0:
+            raise deck.error("FinalTime", "it must be positive")
+        field = Field(deck, "z" if "rho" in names else "".join(names))
+    sign = 1.0 if deck.legacy else -deck["Charge"]
+    if sign <= 0:
+        effect = "turns wells into hills" if sign else "switches them off"
+        deck.notice("Charge", f"-Charge multiplies the potential and the field, so this {effect}")
+    system = geometry.system(deck, mesh, sign, field)
+    propagation = _propagation(deck, system, sign, field) if propagating and field else None
+    memory = _check_size(deck, system, propagation)
+    _probe(deck, system)
+    return Job(deck, system, field, propagation, _dipole_axes(deck, system), memory)
+
+
+def _refuse_what_is_absent(deck: Deck) -> None:
+    for key, (off, what) in _ABSENT.items():
+        if deck[key] != off:
+            raise deck.error(key, f"tdsez-fem does not offer {what}")
+
+
+def _review_old_keys(deck: Deck) -> None:
+    def number(key: str) -> float:
+        with deck.blame(key):
+            return values.number(deck[key], values.Scope(deck.variables, 1))
+
+    for key in (key for key in keys.TELLTALES + keys.REMOVED if key in deck.given):
+        if key in ("Hbar", "Planck") and number(key) != 1:
+            raise deck.error(key, "it must be 1, as all is in atomic units")
+        if key == "EnvelopeType" and deck[key].lower() not in ("", "custom"):
+            raise deck.error(key, "no envelope is applied; write it into the field's expression")
+        if key in ("LMin", "LMax") and number(key) != deck[key + "X"] - deck["OffsetX"]:
+            raise deck.error(key, f"it disagrees with {key}X, which sets the box; use Domain")
+        if key in ("Envelope", "Gamma", "CapStrength") or key.startswith("Adaptive"):
+            deck.notice(key, "it has no effect")
+
+
+def _propagation(deck: Deck, system: System, sign: float, field: Field) -> Propagation:
+    if deck["TimeStep"] <= 0:
+        raise deck.error("TimeStep", "it must be positive")
+    with deck.blame("TimeStep", "FinalTime"):
+        times = timeline.even_steps(0.0, deck["TimeStep"], deck["FinalTime"])
+    for axis in field.texts:
+        field(axis, times)
+    start = initial.formula(deck, len(system.mesh.directions)) or initial.weights(deck)
+
+    words = set(deck["PhysicsOutput"])
+    if len(words) > 1 and words & {"all", "none"}:
+        raise deck.error("PhysicsOutput", "all and none must stand alone")
+    words |= {"position", "acceleration"} if "dipole" in words else set()
+    outputs = frozenset(_SERIES if "all" in words else words & _SERIES.keys())
+    kinds = 2 if deck["NBoundStates"] else 1
+    record = Record(
+        observables=sorted(n for word in outputs for part in _SERIES[word][:kinds] for n in part),
+        ehrenfest="acceleration" in outputs and _by_mean_force(deck, system),
+        snapshots=deck["OutputStrideWFS"] or None if "wfs" in outputs else None,
+        checkpoint_seconds=deck["CheckpointInterval"],
+    )
+    laser = {axis: geometry.scaled(text, sign) for axis, text in field.texts.items()}
+    return Propagation(start, laser, _absorber(deck, system), record, times, outputs)
+
+
+def _by_mean_force(deck: Deck, system: System) -> bool:
+    """Whether the acceleration is the operator form, and not the discrete one."""
+    method, mass = deck["AccelerationMethod"], system.m.expression
+    if method == "discrete" or (method == "auto" and (not mass or mass.names & {*mass.variables})):
+        return False
+    from ..model.derivatives import symbolic  # SymPy takes a second to start
+
+    try:
+        symbolic(system.V), symbolic(system.m)
+    except ValueError:
+        deck.notice(
+            "AccelerationMethod",
+            "the discrete form is used, as the operator form would miss the force at a jump",
+        )
+        return False
+    return True
+
+
+def _absorber(deck: Deck, system: System) -> Absorber | None:
+    if not deck["EnableCAP"]:
+        return None
+    key = "CAPWidth" if deck["CAPWidth"] > 0 else "CAPKmin"
+    with deck.blame(key, "EnableCAP"):
+        absorber = Absorber(**{"width" if key == "CAPWidth" else "k_min": deck[key]})
+        if deck.legacy:
+            return LegacyAbsorber(absorber, abs(deck["LMaxX"]))
+        absorbing_potential(absorber, system)  # checks that it fits
+    return absorber
+
+
+def _check_size(deck: Deck, system: System, propagation: Propagation | None) -> float:
+    if deck["NBoundStates"] > (unknowns := footprint.unknowns(system)):
+        raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
+    rows = len(propagation.times) if propagation else 0
+    needed = footprint.peak_memory(system, states=deck["NBoundStates"], rows=rows)
+    limit = 1e9 * deck["MemoryLimit"] if deck["MemoryLimit"] else footprint.available_memory()
+    if needed > limit:
+        raise text.DeckError(
+            f"{deck.path}: {unknowns:,} unknowns, {deck['NBoundStates']:,} state(s) and {rows:,} "
+            f"rows need about {needed / 1e9:,.1f} GB of memory, and there are {limit / 1e9:,.1f}. "
+            "Make the problem smaller, use more nodes, or to try all the same, raise MemoryLimit"
+        )
+    return needed
+
+
+def _probe(deck: Deck, system: System) -> None:
+    """Try the coefficients at a few points, so that the usual slips are told with their line."""
+    if isinstance(mesh := system.mesh, ProductMesh):
+        inside = [axis[:-1] + 0.4142 * np.diff(axis) for axis in mesh.axes]
+        points = Points(np.ix_(*(x[:: 1 + len(x) // 20] for x in inside)))
+        for key, coefficient in (("Potential", system.V), ("Mass", system.m)):
+            with deck.blame(key):
+                coefficient(points)
+
+
+def _dipole_axes(deck: Deck, system: System) -> str:
+    existing, asked = "".join(system.mesh.directions), deck["SaveDipoleAxes"].lower()
+    letters = {"all": existing, "none": "", "": existing * deck["SaveDipoleMatrix"]}.get(
+        asked, asked
+    )
+    if set(letters) - set("xyz, "):
+        raise deck.error("SaveDipoleAxes", "it takes letters of xyz, all or none")
+    axes = "".join(axis for axis in existing if axis in letters)
+    if axes and (not isinstance(system.mesh, ProductMesh) or system.mesh.cylindrical):
+        key = "SaveDipoleAxes" if asked else "SaveDipoleMatrix"
+        raise deck.error(key, "TDSE-Z's dipole matrix exists on a Cartesian box only")
+    return axes

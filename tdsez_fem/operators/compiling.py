@@ -1,0 +1,57 @@
+"""Compiles forms: once for all ranks, into a cache that works on a read-only system too."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .. import parallel
+from ..backend import dolfinx
+
+SEED = "TDSEZ_FEM_FORMS"
+"""The environment variable that names a read-only folder of compiled forms, as an image has."""
+
+
+def compile_form(form: Any) -> Any:
+    """All ranks must call this, even for a form on a mesh that each has to itself."""
+    options = {"cache_dir": cache_folder(), "timeout": 300}  # how long to wait for another job
+    if parallel.size() > 1 and form.ufl_domain().ufl_cargo().comm.size == 1:
+        parallel.on_root(lambda: dolfinx.fem.form(form, jit_options=options) and None)
+    return dolfinx.fem.form(form, jit_options=options)
+
+
+@cache
+def cache_folder() -> Path:
+    """DOLFINx's own folder if it can be written; else one of this user's among temporary files."""
+    for folder in _candidates():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            _seed(folder)
+            return folder
+    raise OSError("there is no folder for compiled forms; name a writable one in XDG_CACHE_HOME")
+
+
+def _candidates() -> Iterator[Path]:
+    yield Path(dolfinx.jit.get_options()["cache_dir"])
+    private = Path(tempfile.gettempdir(), f"tdsez-fem-{os.getuid()}")
+    with suppress(OSError):
+        private.mkdir(mode=0o700, exist_ok=True)
+        # What lies there is loaded as code, so nobody else may be able to put it there.
+        if (status := private.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
+            yield private / "fenics"
+
+
+def _seed(folder: Path) -> None:
+    if not (seed := os.environ.get(SEED)) or Path(seed) == folder:
+        return
+    # FFCx takes NAME.c as a claim and NAME.c.cached as the sign of a whole module, so .c goes last.
+    for path in sorted(Path(seed).glob("lib*"), key=lambda path: path.suffix == ".c"):
+        if not (target := folder / path.name).exists():
+            temporary = folder / f".{os.getpid()}.{path.name}"
+            shutil.copyfile(path, temporary)
+            temporary.replace(target)

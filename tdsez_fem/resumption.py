@@ -1,0 +1,165 @@
+"""Opens a directory for a run: a new one, or the one that it holds, if nothing has changed."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import parallel, timeline
+from .arrays import Array
+from .marching import March
+from .model.coefficient import Coefficient, Points
+from .model.laser import Laser
+from .operators.interface import Operators
+from .progress import note
+from .spaces.wavefunction import Wavefunction, alike
+from .states import States
+from .storage import eigendata, header, runs
+from .storage.checkpoints import Checkpoint
+from .storage.directory import Directory
+from .storage.journal import DiskJournal, Journal
+from .storage.runs import Recorded, Restart
+
+_ARGUMENTS = {
+    "laser": "the laser",
+    "start": "the starting time",
+    "dt": "the time step",
+    "method": "the method",
+    "absorber": "the absorber",
+}
+
+
+class Opening(NamedTuple):
+    journal: Journal
+    states: States | None
+    """To project on. A resumed run takes its stored ones, and likewise the initial state."""
+    initial: Wavefunction | None = None
+    checkpoint: Checkpoint | None = None
+
+
+def open_run(
+    directory: Directory,
+    march: March,
+    inputs: dict[str, Any],
+    initial: Wavefunction,
+    project: States | None,
+    *,
+    resume: bool,
+) -> Opening | Recorded:
+    """Where to record and to start from; or the stored run, if it has already reached the end."""
+    ops = march.operators
+    inputs["signatures"] = _signatures(ops, march.laser, march.times)
+    contents = ops.system, march.rows, inputs, ops.engine
+    if (earlier := runs.restart(directory) if resume else None) is None:
+        if resume:
+            note(f"there is no run to resume in {directory.root}; starting one")
+        _clear(directory, project)
+        journal = DiskJournal(*contents, directory=directory, initial=initial)
+        journal.begin()
+        return Opening(journal, project)
+
+    stored = _stored_states(directory, earlier)
+    _check(earlier, stored, ops, march.laser, inputs, initial, project)
+    if earlier.recorded.complete and earlier.recorded.inputs["until"] == inputs["until"]:
+        note(f"the run in {directory.root} is already complete")
+        parallel.on_root(directory.discard_pieces)
+        return earlier.recorded
+    inputs["project"] = earlier.recorded.inputs["project"]
+    journal = DiskJournal(*contents, directory=directory, initial=earlier.initial)
+    journal.reopen(earlier, *march.recorded_before(earlier.checkpoint.step))
+    note(f"resuming from t = {earlier.checkpoint.psi.time:g}")
+    return Opening(journal, stored, earlier.initial, earlier.checkpoint)
+
+
+def _clear(directory: Directory, project: States | None) -> None:
+    """Leave no other run in the directory, and the states if there are any."""
+    stored = parallel.on_root(
+        lambda: eigendata.stored_fingerprint(directory.find("static/EigenData"))
+    )
+    in_place = project is None or stored == eigendata.fingerprint(project)
+    directory.set_aside(keep_states=in_place)
+    if project and not in_place:
+        eigendata.write(directory.path("static/EigenData"), project)
+
+
+def _signatures(ops: Operators, laser: Laser, times: Array) -> dict[str, list[float]]:
+    """Numbers that change with the inputs. A file knows a Python function by its name alone."""
+    fields = laser.field(times).ravel()
+    shifted = fields + np.abs(fields).max() * (1 + np.cos(0.618 * np.arange(len(fields))))
+    result = {"laser": [float(np.sum(fields**2)), float(np.sum(shifted**2))]}
+    for f in (ops.system.V, ops.system.m):
+        if f.expression is None:
+            result[f.name] = _moments(ops, f)
+    return result
+
+
+def _stored_states(directory: Directory, earlier: Restart) -> States | None:
+    """The states that the run has been projecting on."""
+    if (wanted := earlier.recorded.inputs["project"]) is None:
+        return None
+    if (found := eigendata.find(directory, wanted)) is None:
+        raise ValueError(f"cannot resume: {str(directory.root)!r} has lost the states of its run")
+    return States(**found)
+
+
+def _check(
+    earlier: Restart,
+    stored: States | None,
+    ops: Operators,
+    laser: Laser,
+    inputs: Mapping[str, Any],
+    initial: Wavefunction,
+    project: States | None,
+) -> None:
+    """Refuse, naming each change, unless the only one is a later end."""
+    changes = list(_changes(earlier, ops, laser, json.loads(json.dumps(inputs))))
+    if not changes and not alike([initial], [earlier.initial]):
+        changes.append("the initial state")
+    if not changes and not alike(project or (), stored or ()):
+        changes.append("the states to project on")
+    if changes:
+        raise ValueError(
+            f"cannot resume, since this is not the stored run. Changed: {'; '.join(changes)}. "
+            "Only a later end may differ; start a new run instead, which keeps the old one"
+        )
+
+
+def _changes(
+    earlier: Restart, ops: Operators, laser: Laser, new: Mapping[str, Any]
+) -> Iterator[str]:
+    old = earlier.recorded.inputs
+    if not ops.space.matches(earlier.initial.space):
+        yield "the mesh, the basis or the walls"
+    was, now = map(header.describe_system, (earlier.recorded.system, ops.system))
+    pairs = {f"the {name}": (was[name], now[name]) for name in ("potential", "mass", "quadrature")}
+    pairs |= {words: (old[name], new[name]) for name, words in _ARGUMENTS.items()}
+    pairs |= {
+        f"the record's {name}": (value, new["record"][name])
+        for name, value in old["record"].items()
+        if name != "checkpoint_seconds"
+    }
+    differing = [words for words, (before, after) in pairs.items() if before != after]
+    for words in differing:
+        before, after = (f"{json.dumps(value):.80}" for value in pairs[words])
+        yield words if before == after else f"{words}, from {before} to {after}"
+    if new["until"] < old["until"]:
+        yield f"the end, from {old['until']:g} back to {new['until']:g}"
+    elif not differing:
+        times = timeline.even_steps(old["start"], old["dt"], old["until"])
+        for name, values in _signatures(ops, laser, times).items():
+            if not np.allclose(values, old.get("signatures", {}).get(name, values), 1e-12, 0):
+                yield f"the values of the {name}"
+
+
+def _moments(ops: Operators, f: Coefficient) -> list[float]:
+    """∫ f², and ∫ (f + g)² for a ramp g of its size, which tells f from −f and from its mirror."""
+    bounds = ops.system.mesh.bounds
+    square = ops.source(f)[1]
+    size = np.sqrt(square / np.ptp(bounds, axis=1).prod())
+
+    def ramped(r: Points) -> Array:
+        ramp = sum((d + 1.3) * (r[d] - lo) / (hi - lo) for d, (lo, hi) in enumerate(bounds))
+        return f(r) + size * ramp
+
+    return [square, ops.source(ramped)[1]]
