@@ -54,6 +54,8 @@ def vacuum_level(system: System, energy: float, at_wall: float | None) -> float 
         limits = np.ravel(system.V.unchecked(Points(list(far))))
     except ValueError:  # a function that is defined on the mesh alone
         return at_wall
+    if np.all(limits - at_wall > 1e9 * abs(at_wall - energy)):  # a trap, which nothing leaves
+        return None
     limits = limits[np.abs(limits - at_wall) < abs(at_wall - energy) / 2]
     return float(limits[np.abs(limits - at_wall).argmin()]) if len(limits) else at_wall
 
