@@ -129,6 +129,7 @@ def test_a_mistake_is_told_with_its_line(line, code, words):
     [
         ("PotentialDerivativeX = 0", "PotentialDerivativeX: ignored"),
         ("LaserY = sin(t)", "LaserY: it is not used"),
+        ("Variables = Ampx=2\nLaserAmplitude = 1", "expressions take Ampx = 2 from Variables"),
         ("Ampx = 0.1", "only a named constant"),
         ("Charge = 1", "turns wells into hills"),
         ("StrictInput = 0\nColour = red", "Colour: ignored, as StrictInput is off"),
@@ -183,7 +184,8 @@ def test_every_alias_reaches_its_key():
 def test_lists_offsets_and_bound_names():
     deck = read(
         STATIC + "Dimension = 3\nNelements = 4\nDomain = [-1, 2], [-3, 4]\nOffsetY = 10\n"
-        "WavepacketWidth = 2, 3\nLaserFrequency = 5, 6\nOmegay = 7\nMass = LMaxY + Omegaz + NSplines"
+        "WavepacketWidth = 2, 3\nLaserFrequency = 5, 6\nOmegay = 7\n"
+        "Mass = LMaxY + Omegaz + NSplines"
     )
     assert deck.system.mesh.bounds.tolist() == [[-1, 2], [7, 14], [-1, 2]]
     assert deck.deck["WavepacketWidth"] == (2, 3, 1)
@@ -200,6 +202,12 @@ def test_an_override_reaches_what_depends_on_it():
         assert (again.system.mass, again.deck["Nelements"]) == (found.system.mass, 9)
     with pytest.raises(DeckError, match=r"--set: Nelments: unknown key; did you mean Nelements"):
         read(content, "Nelments=3")
+
+
+@pytest.mark.parametrize(("name", "typed"), [("Ampx", "Ampx"), ("Ampx", "ampx"), ("E0", "e0")])
+def test_an_override_finds_its_variable(name, typed):
+    found = read(STATIC + f"Variables = {name}=1\nMass = {name}", f"{typed}=3")
+    assert found.system.m.expression(0) == 3
 
 
 def test_the_gradings_follow_their_formulas():

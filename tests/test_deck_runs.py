@@ -260,9 +260,26 @@ def test_a_deck_resumes_to_a_later_end_but_not_with_other_physics(run, capsys):
     for change in ("Mass=2", "NBoundStates=3", "Charge=-2", "InitialState=state:1", "TimeStep=0.1"):
         assert cli.main(["run", "my.inp", "--resume", "--set", change]) == 3
         assert "cannot resume" in capsys.readouterr().err
-    run(content, "--resume")
+    run(content, "--resume", "--set", "NBoundStatesSave=1")
     for name, table in tables("whole").items():
         assert np.allclose(tables()[name], table, rtol=0, atol=1e-10)
+    with h5py.File("static/my_eigen.h5") as file:
+        assert "psi_1" in file
+
+
+def test_an_extension_that_fails_leaves_no_stale_export(run, monkeypatch):
+    run(WELL + DRIVE + "OutputStrideWFS = 4\nFinalTime = 0.5\n")
+    assert Path("td/my_wfs.h5").exists()
+    monkeypatch.setattr("tdsez_fem.marching.March.run", lambda *_: open("td", "w"))  # noqa: SIM115
+    assert cli.main(["run", "my.inp", "--resume", "--set", "FinalTime=1"]) == 1
+    assert not list(Path("td").glob("my_*"))
+    assert tz.load(".").final.time == 0.5
+
+
+@pytest.mark.parametrize("target", [0.4, 2.4])
+def test_a_ground_that_is_not_the_lowest_state_is_told(run, capsys, target):
+    run(WELL + DRIVE + f"FinalTime = 0.1\nTargetEigenvalue = {target}")
+    assert ("The lowest is at 0.5" in capsys.readouterr().err) == (target > 1)
 
 
 def test_results_elsewhere_carry_their_deck(run):

@@ -108,7 +108,7 @@ def test_the_layout_of_a_deck_does_not_change_its_values(data, count, step, rand
 
     pairs = {
         "Nelements": count,
-        "TimeStep": f"{-(-step):.17e}".replace("e", "D"),
+        "TimeStep": f"{step:.17e}".replace("e", "D"),
         "Basis": "spectral",
     }
     rows = [f"{gap()}{key}{gap()}={gap()}{value}{gap()}" for key, value in pairs.items()]

@@ -32,7 +32,8 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help\n")
+        stop = "" if message.endswith("?") else "."
+        self.exit(2, f"{self.prog}: error: {message}{stop} See {self.prog} --help\n")
 
 
 def parse(words: list[str]) -> argparse.Namespace:

@@ -91,9 +91,8 @@ def _summary(job: Job) -> str:
         rows["steps"] += f", with an absorber {absorber.width:g} bohr wide" if absorber else ""
         if stride := job.propagation.record.snapshots:
             count = -(-steps // stride) + 1
-            rows["snapshots"] = (
-                f"{count:,}, {_size(16 * count * footprint.unknowns(system))} on disk"
-            )
+            size = _size(16 * count * footprint.unknowns(system))
+            rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"
     rows["memory"] = f"about {_size(job.memory)} on {parallel.size()} rank(s)"
     return "\n".join(f"{name:10} {text}" for name, text in rows.items())
 

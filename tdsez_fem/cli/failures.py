@@ -18,6 +18,7 @@ _IN_A_DECK = {
     "nuclei=": "knots with a breakpoint there",
     "more cells": "Nelements, SplineDegree",
     "dt ": "TimeStep",
+    "initial vanishes": "InitialState, WavepacketCenter",
     "engine='assembled'": "Engine = assembled",
 }
 

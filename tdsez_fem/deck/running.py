@@ -12,6 +12,7 @@ from .. import parallel
 from ..evolution import propagate
 from ..loading import load
 from ..operators import gpu
+from ..progress import note
 from ..run import Run
 from ..solvers.conventions import runs
 from ..spaces.product import ProductSpace
@@ -32,14 +33,17 @@ def run(
     if job.deck["EnableGPU"]:
         gpu.request()
     with Directory.claim(directory) as directory:
+        directory = replace(directory, derived=export.run_paths(directory))
         resume = resume and job.propagation is not None
         stored = parallel.on_root(lambda: directory.pieces() or directory.find("td/ts"))
-        if resume and stored:
+        if resumed := bool(resume and stored):
             states = _stored_states(job, directory)
         else:
             states = _states(job) if job.deck["NBoundStates"] else None
             directory.set_aside(keep_states=False, also=_companions(job, directory))
-            _write_static(job, directory, states)
+            if states:
+                eigendata.write(directory.path("static/EigenData"), states)
+            _export_static(job, directory, states)
         if job.propagation is None:
             return states, None
         try:
@@ -50,7 +54,8 @@ def run(
                     export.write_run(job, directory, so_far)
             raise
         export.write_run(job, directory, result)
-        parallel.on_root(lambda: _copy_deck(job, directory))
+        if resumed:  # the deck may now ask for other files
+            _export_static(job, directory, states)
         return states, result
 
 
@@ -77,6 +82,7 @@ def _states(job: Job) -> States:
     count, target = job.deck["NBoundStates"], job.deck["TargetEigenvalue"]
     # The lowest states are much the quicker to find, and usually they are the nearest too.
     states = eigenstates(job.system, count, whole_levels=True)
+    lowest = states.energies[0]
     if target > np.mean(states.energies[[0, -1]]):
         with suppress(ValueError):  # there are no more
             states = eigenstates(job.system, len(states) + 1, whole_levels=True)
@@ -94,6 +100,12 @@ def _states(job: Job) -> States:
     # Rounded, so that of two levels equally far the lower comes first, whatever their last digits.
     scale = np.abs(energies - target).max() or 1.0
     levels.sort(key=lambda level: round(abs(energies[level[0]] - target) / scale, 9))
+    first, called_ground = energies[levels[0][0]], job.deck["InitialState"].lower() == "ground"
+    if job.propagation and called_ground and first - lowest > 1e-6 * scale:
+        note(
+            f"InitialState: ground is the state nearest TargetEigenvalue, at {first:.6g} hartree. "
+            f"The lowest is at {lowest:.6g}"
+        )
     kept = 1 + np.searchsorted(np.cumsum(list(map(len, levels))), count)
     return replace(states, energies=energies, near=target)[np.concatenate(levels[:kept])]
 
@@ -110,9 +122,8 @@ def _stored_states(job: Job, directory: Directory) -> States | None:
     return replace(States(**found), system=job.system) if found else None
 
 
-def _write_static(job: Job, directory: Directory, states: States | None) -> None:
+def _export_static(job: Job, directory: Directory, states: States | None) -> None:
     if states:
-        eigendata.write(directory.path("static/EigenData"), states)
         export.write_states(job, directory, states)
     parallel.on_root(lambda: _copy_deck(job, directory))
     for axis in job.dipole_axes:

@@ -106,6 +106,9 @@ def parse(content: str, path: Path, overrides: Sequence[str] = ()) -> Deck:
         if _is_known(deck, entry):
             _apply(deck, entry)
     _check_repeats(deck, entries)
+    for key in sorted(deck.variables.keys() & deck.given.keys() & set(_BOUND)):
+        if deck.variables[key] != deck[key]:
+            deck.notice(key, f"expressions take {key} = {deck.variables[key]:g} from Variables")
     for axis in "XYZ":
         for end in ("LMin", "LMax"):
             deck.settings[end + axis] += deck["Offset" + axis]
@@ -135,7 +138,7 @@ def _named(entries: Sequence[Entry], *names: str) -> list[Entry]:
 
 
 def _define_variables(deck: Deck, entries: Sequence[Entry], extra: Sequence[Entry]) -> list[Entry]:
-    """Returns the overrides that set no variable. The others reach all that is defined by them."""
+    """Returns the overrides of keys. One of a variable reaches all that is defined by it."""
     lines = _named(entries, "Variables")
     for entry in lines:
         deck.variables |= _read(deck, entry, values.definitions)
@@ -144,9 +147,11 @@ def _define_variables(deck: Deck, entries: Sequence[Entry], extra: Sequence[Entr
     for entry in extra:
         if keys.canonical(entry.key) == "Variables":
             pinned |= _read(deck, entry, values.definitions)
-        elif entry.key in deck.variables and entry.key not in KEYS:
-            pinned[entry.key] = _read(deck, entry, values.number)
-        else:
+            continue
+        name = values.respelt(entry.key, deck.variables)
+        if name in deck.variables:
+            pinned[name] = _read(deck, entry, values.number)
+        if name not in deck.variables or keys.canonical(entry.key) in KEYS:
             others.append(entry)
     deck.variables |= pinned
     for entry in lines if pinned else ():

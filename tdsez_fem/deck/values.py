@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .. import units
@@ -34,24 +34,24 @@ def expression(text: str, variables: Sequence[str], constants: Mapping[str, floa
         raise ValueError("the value is missing")
     if len(text) > LONGEST_EXPRESSION:
         raise ValueError(f"an expression may have {LONGEST_EXPRESSION:,} characters at most")
-    known = {*variables, *constants, *FUNCTIONS, "pi", "_pi", "_e", *units.__all__}
-    # One letter keeps its case: an undefined T or Z must not pass for t or z.
-    spellings: dict[str, list[str]] = {}
-    for name in known - set(units.__all__):
-        if len(name) > 1:
-            spellings.setdefault(name.lower(), []).append(name)
-
-    def respell(match: re.Match[str]) -> str:
-        others = spellings.get(match[0].lower(), [])
-        return others[0] if match[0] not in known and len(others) == 1 else match[0]
-
-    text = _NAME.sub(respell, _FORTRAN_EXPONENT.sub(r"\1e", text))
+    known = {*variables, *constants, *FUNCTIONS, "pi", "_pi", "_e"}
+    text = _FORTRAN_EXPONENT.sub(r"\1e", text)
+    names = {name: respelt(name, known) for name in set(_NAME.findall(text)) - set(units.__all__)}
+    text = _NAME.sub(lambda match: names.get(match[0], match[0]), text)
     try:
         return Expression(text, variables, name="", constants=constants)
     except ValueError as error:
         if re.search("unexpected ','|takes . argument", str(error)) and _TIGHT_COMMA.search(text):
             raise _decimal_comma(text) from None
         raise
+
+
+def respelt(name: str, known: Collection[str]) -> str:
+    """The one known name that differs in case alone. An undefined T or Z is not t or z."""
+    if name in known or len(name) == 1:
+        return name
+    alike = [other for other in known if other.lower() == name.lower()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def number(text: str, scope: Scope) -> float:

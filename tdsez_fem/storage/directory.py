@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import parallel
@@ -25,6 +25,8 @@ class Directory(os.PathLike[str]):
 
     root: Path
     name: str | None = None
+    derived: tuple[Path, ...] = ()
+    """Files that are made from a finished run's, and go when those do."""
 
     def __fspath__(self) -> str:
         return str(self.root)
@@ -33,8 +35,8 @@ class Directory(os.PathLike[str]):
     @contextmanager
     def claim(out: str | os.PathLike[str]) -> Iterator["Directory"]:
         """Make the directory and keep other jobs out, so that a clash fails before the work."""
-        name = out.name if isinstance(out, Directory) else None
-        directory = Directory(Path(out).expanduser().resolve(), name)
+        given = out if isinstance(out, Directory) else Directory(Path(out))
+        directory, name = replace(given, root=given.root.expanduser().resolve()), given.name
         with ExitStack() as held:
 
             def attempt() -> None:
@@ -75,6 +77,11 @@ class Directory(os.PathLike[str]):
         files = [p.stem for kind in ("static/EigenData", "td/ts") for p in self._files(kind)]
         folders = [folder.name.removeprefix("pieces_") for folder in self._folders()]
         return sorted({stem.partition("_")[2] for stem in files + folders} - {""})
+
+    def discard_joined(self) -> None:
+        """Remove a finished run's files, once its pieces hold it all."""
+        for path in (*self.derived, *self._files("td/ts"), *self._files("td/wfs")):
+            path.unlink(missing_ok=True)
 
     def discard_pieces(self) -> None:
         for folder in self._folders():

@@ -118,8 +118,7 @@ class DiskJournal(Journal):
             self.add_snapshot(psi)
         self.add_checkpoint(earlier.checkpoint)
         self.begin()
-        for kind in ("td/ts", "td/wfs"):
-            parallel.on_root(lambda kind=kind: self._remove(kind))  # type: ignore[misc]
+        parallel.on_root(self._directory.discard_joined)
 
     def add_snapshot(self, psi: Wavefunction) -> None:
         def fill(file: h5py.File) -> list[hdf5.Slot]:
@@ -174,7 +173,7 @@ class DiskJournal(Journal):
             return self._tabulate(file, slice(None))
 
         blocks = (psi.block for part in (snapshots, kept.values()) for psi in part)
-        parallel.on_root(lambda: self._remove("td/wfs"))  # of a join that was cut short
+        parallel.on_root(self._directory.discard_joined)  # of a join that was cut short
         hdf5.write(self._directory.path("td/wfs"), "wavefunctions", fill_wavefunctions, blocks)
         # The time series come last: their file is the sign of a finished run.
         hdf5.write(self._directory.path("td/ts"), "time series", fill_series)
@@ -190,10 +189,6 @@ class DiskJournal(Journal):
             if (first := int(path.stem.removeprefix("rows_"))) < self._rows:
                 self._write_rows(first)
                 break
-            path.unlink()
-
-    def _remove(self, kind: str) -> None:
-        if path := self._directory.find(kind):
             path.unlink()
 
     def _write_rows(self, first: int) -> None:
