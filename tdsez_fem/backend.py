@@ -1,12 +1,10 @@
 """The one door to DOLFINx, PETSc and SLEPc: starts them in order, and checks the build."""
 
-import os
 import sys
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the thread limit to reach it)
-from threadpoolctl import threadpool_limits
 
-from . import isolated_h5py, parallel  # noqa: F401
+from . import isolated_h5py, parallel, threads  # noqa: F401
 
 __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx", "ufl"]
 
@@ -47,5 +45,4 @@ if not isinstance(PETSc.ScalarType(0), complex):
     raise ImportError(f"This PETSc is not built for complex doubles. {_HOW_TO_INSTALL}")
 if _started_by_user:
     PETSc.Options().insertString(" ".join(_options))
-if parallel.size() > 1 and not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
-    threadpool_limits(1)  # the ranks already fill the cores
+threads.limit_blas()

@@ -77,14 +77,15 @@ def propagate(
     record = record or Record()
     names = selection(record, projecting=project is not None)
     scheme = METHODS[one_of("method", method, METHODS)]
-    ops = operators(system)
-    drive = Laser(laser, system.mesh)
+    whole, drive = operators(system), Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
-    times = timeline.step_times(start, dt, until, drive)
-    timeline.check_sampling(drive, times)
+    times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
+    W = absorbing_potential(absorber, system) if absorber else None
 
-    state = Images(initial_vector(ops, initial))
-    stepper = Stepper(ops, scheme, absorbing_potential(absorber, system) if absorber else None)
+    vector = initial_vector(whole, initial).array_r.copy()
+    ops = whole.sector_of(vector, [system.mesh.moving[n] for n in schedule.pushed], W)
+    state = Images(ops, (vector := ops.narrow(vector))[None])
+    stepper = Stepper(ops, scheme, W, len(times) - 1)
     lined = lined_faces(absorber, system) if absorber else ()
     watch = Watch(ops, state, lined)
     outset = Outset.of(ops, state, lined, watch.leaned)
@@ -106,7 +107,7 @@ def propagate(
         "project": project and eigendata.fingerprint(project),
         "record": asdict(record),
     }
-    march = March(ops, stepper, watch, record, drive, times, dt)
+    march = March(ops, stepper, watch, record, schedule)
     with ExitStack() as held:
         opening: Opening | Recorded = Opening(
             Journal(system, march.rows, inputs, ops.engine), project
@@ -114,14 +115,17 @@ def propagate(
         interrupts = None
         if out is not None:
             directory = held.enter_context(Directory.claim(out))
-            first = Wavefunction(ops.space, ops.to_stored(state.vector), start)
+            first = Wavefunction(ops.space, ops.to_stored(ops.vector(vector)), start)
             opening = resumption.open_run(directory, march, inputs, first, project, resume=resume)
             interrupts = held.enter_context(Interrupts(record.checkpoint_seconds))
             del first
         if isinstance(opening, Recorded):
             return Run(**opening._replace(system=system)._asdict(), states=project)
-        origin = state.vector if opening.initial is None else ops.from_stored(opening.initial.block)
-        meter = Meter(ops, names, origin, rows_of(ops, opening.states or ()), stepper.absorber)
+        if opening.initial:
+            vector = ops.from_stored(opening.initial.block).array_r.copy()
+        meter = Meter(
+            ops, names, vector, rows_of(whole, opening.states or (), ops), stepper.absorber
+        )
         final = march.run(state, opening.checkpoint, meter, opening.journal, interrupts)
         return Run(**opening.journal.finish(final)._asdict(), states=project)
 

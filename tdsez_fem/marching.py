@@ -1,13 +1,13 @@
 """The loop over a run's steps."""
 
+import logging
 from contextlib import suppress
 
 import numpy as np
 
-from . import timeline
+from . import threads, timeline
 from .arrays import Array
 from .interrupts import Interrupts
-from .model.laser import Laser
 from .model.record import Record
 from .observables.measure import Meter
 from .observables.watch import Watch
@@ -20,6 +20,7 @@ from .storage.checkpoints import Checkpoint
 from .storage.journal import Journal
 
 _STEPS_BETWEEN_CHECKS = 5
+_log = logging.getLogger("tdsez_fem")
 
 
 class March:
@@ -31,15 +32,11 @@ class March:
         stepper: Stepper,
         watch: Watch,
         record: Record,
-        laser: Laser,
-        times: Array,
-        dt: float,
+        schedule: timeline.Schedule,
     ) -> None:
-        self.operators, self.laser, self.times = operators, laser, times
+        self.operators, self.schedule = operators, schedule
         self._stepper, self._watch, self._record = stepper, watch, record
-        self._fields = laser.field(times)
-        self._step_fields = timeline.fields_within(laser, times, np.array(stepper.method.nodes))
-        self._last, self._last_whole = len(times) - 1, timeline.whole_steps(times, dt)
+        self._last = len(schedule.times) - 1
         self.rows = self.recorded_before(self._last)[0] + 1
 
     def recorded_before(self, step: int) -> tuple[int, int]:
@@ -56,48 +53,71 @@ class March:
         interrupts: Interrupts | None,
     ) -> Wavefunction:
         """The final state, from the initial one or from a checkpoint."""
-        first, times, record = 0, self.times, self._record
-        state.forget()
+        ops, (_, times, _, step_fields, last_whole) = self.operators, self.schedule
+        first = step = 0
         if checkpoint:
-            first, meter.previous = checkpoint.step, checkpoint.amplitudes
-            state = Images(self.operators.from_stored(checkpoint.psi.block))
-        before = state
+            first = step = checkpoint.step
+            meter.previous = checkpoint.amplitudes
+            state = Images(ops, ops.from_stored(checkpoint.psi.block).array_r[None].copy())
         try:
-            with Progress("propagating") as progress:
-                for step in range(first, self._last + 1):
-                    if step > first:
-                        before, h = state, times[step] - times[step - 1]
-                        state = self._stepper.step(before, h, self._step_fields[step - 1])
-                        before.forget()
-                    amplitudes = meter.previous
-                    if self._falls(step, record.every):
-                        row = meter.row(times[step], self._fields[step], state)
-                        journal.add_rows({name: np.array([value]) for name, value in row.items()})
-                    if record.snapshots and self._falls(step, record.snapshots):
-                        journal.add_snapshot(self._wavefunction(step, state))
-                    if self._falls(step, _STEPS_BETWEEN_CHECKS):
-                        journal.keep_safe()
-                        self._watch.check(times[step], before, state)
-                    if interrupts and self._checkpoint_is_due(step, interrupts):
-                        psi = self._wavefunction(step, state)
-                        journal.add_checkpoint(Checkpoint(step, psi, amplitudes))
-                        if interrupts.signalled:
-                            note(f"wrote a checkpoint at t = {psi.time:g}")
-                        interrupts.pass_on()
+            with Progress("propagating") as progress, threads.working(state.vectors.size):
+                batch, before = state, state
+                while True:
+                    self._keep(step, before, batch, meter, journal)
+                    before = batch.pick([len(batch) - 1])
+                    if (
+                        interrupts
+                        and step <= last_whole
+                        and (interrupts.due() or step == last_whole)
+                    ):
+                        self._checkpoint(step, before, meter, journal, interrupts)
+                    _log.debug("step %d, after %d iterations", step, self._stepper.iterations)
                     progress.update((step - first) / max(self._last - first, 1))
+                    if step == self._last:
+                        return self._wavefunction(step, before.vectors[0])
+                    # Batches grow from one step, and end at the last whole one for its checkpoint.
+                    end = step + min(self._stepper.batch, step - first + 1)
+                    end = min(end, last_whole if step < last_whole else self._last)
+                    lengths = np.diff(times[step : end + 1])
+                    batch, step = self._stepper.advance(before, lengths, step_fields[step:end]), end
         except BaseException:
             with suppress(OSError):  # the disk may be what failed
                 journal.rescue()
             raise
-        return self._wavefunction(self._last, state)
 
-    def _falls(self, step: int, stride: int) -> bool:
-        return step % stride == 0 or step == self._last
+    def _keep(
+        self, last: int, before: Images, batch: Images, meter: Meter, journal: Journal
+    ) -> None:
+        """Record and watch some consecutive states, of which the last is that of a given step."""
+        steps, record, schedule = (
+            np.arange(last + 1 - len(batch), last + 1),
+            self._record,
+            self.schedule,
+        )
+        if len(due := self._due(steps, record.every)):
+            times, fields = schedule.times[steps[due]], schedule.fields[steps[due]]
+            journal.add_rows(meter.rows(times, fields, batch.pick(due)))
+        for n in self._due(steps, record.snapshots) if record.snapshots else ():
+            journal.add_snapshot(self._wavefunction(steps[n], batch.vectors[n]))
+        if len(due := self._due(steps, _STEPS_BETWEEN_CHECKS)):
+            journal.keep_safe()
+            if len(batch) > 1:
+                before = Images(self.operators, np.vstack([before.vectors, batch.vectors])[due])
+            self._watch.check(schedule.times[steps[due]], before, batch.pick(due))
 
-    def _checkpoint_is_due(self, step: int, interrupts: Interrupts) -> bool:
-        """The last whole step always has one, from which the run can be extended."""
-        return step <= self._last_whole and (interrupts.due() or step == self._last_whole)
+    def _checkpoint(
+        self, step: int, state: Images, meter: Meter, journal: Journal, interrupts: Interrupts
+    ) -> None:
+        psi, measured = self._wavefunction(step, state.vectors[0]), step % self._record.every == 0
+        amplitudes = meter.last_but_one if measured or step == self._last else meter.previous
+        journal.add_checkpoint(Checkpoint(step, psi, amplitudes))
+        if interrupts.signalled:
+            note(f"wrote a checkpoint at t = {psi.time:g}")
+        interrupts.pass_on()
 
-    def _wavefunction(self, step: int, state: Images) -> Wavefunction:
-        block = self.operators.to_stored(state.vector)
-        return Wavefunction(self.operators.space, block, float(self.times[step]))
+    def _due(self, steps: Array, stride: int) -> Array:
+        return np.flatnonzero((steps % stride == 0) | (steps == self._last))
+
+    def _wavefunction(self, step: int, vector: Array) -> Wavefunction:
+        block = self.operators.to_stored(self.operators.vector(vector))
+        return Wavefunction(self.operators.space, block, float(self.schedule.times[step]))

@@ -26,7 +26,7 @@ class Progress:
     silent = False
 
     def __init__(self, title: str) -> None:
-        self._title = title
+        self._title, self._stage = title, (0.0, 1.0)
         self._console = Console(stderr=True)
         self._live = sys.stderr.isatty() or self._console.is_jupyter
         self._bar: bars.Progress | None = None
@@ -42,7 +42,12 @@ class Progress:
         elif self._last_line > self._start and kind is None:
             note(f"{self._title}: done in {_clock(time.monotonic() - self._start)}")
 
+    def stage(self, start: float, share: float) -> None:
+        """Let the fractions that follow be those of one part of the work."""
+        self._stage = start, share
+
     def update(self, fraction: float) -> None:
+        fraction = self._stage[0] + self._stage[1] * fraction
         self._done = min(max(self._done, fraction), 1.0)
         now = time.monotonic()
         if self.silent or parallel.rank() > 0 or now - self._start < BAR_DELAY:

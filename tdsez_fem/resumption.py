@@ -48,8 +48,8 @@ def open_run(
     resume: bool,
 ) -> Opening | Recorded:
     """Where to record and to start from; or the stored run, if it has already reached the end."""
-    ops = march.operators
-    inputs["signatures"] = _signatures(ops, march.laser, march.times)
+    ops, laser = march.operators, march.schedule.laser
+    inputs["signatures"] = _signatures(ops, laser, march.schedule.times)
     contents = ops.system, march.rows, inputs, ops.engine
     if (earlier := runs.restart(directory) if resume else None) is None:
         if resume:
@@ -60,7 +60,7 @@ def open_run(
         return Opening(journal, project)
 
     stored = _stored_states(directory, earlier)
-    _check(earlier, stored, ops, march.laser, inputs, initial, project)
+    _check(earlier, stored, ops, laser, inputs, initial, project)
     if earlier.recorded.complete and earlier.recorded.inputs["until"] == inputs["until"]:
         note(f"the run in {directory.root} is already complete")
         parallel.on_root(directory.discard_pieces)

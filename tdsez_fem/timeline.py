@@ -1,12 +1,41 @@
 """The times that a run steps through, and the field along them."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array
 from .errors import finite_number, positive_number, warn
 from .model.laser import Laser
+
+
+class Schedule(NamedTuple):
+    laser: Laser
+    times: Array
+    fields: Array
+    """E at those times."""
+    step_fields: Array
+    """E at the method's nodes, indexed [step, node, axis]."""
+    last_whole: int
+    """How many of the steps a longer run would take too: all, or all but a shortened last one."""
+
+    @property
+    def pushed(self) -> Array:
+        """The components of the field that are ever on."""
+        return np.flatnonzero(self.fields.any(axis=0) | self.step_fields.any(axis=(0, 1)))
+
+
+def schedule(
+    start: float, dt: float, until: float | None, laser: Laser, nodes: Sequence[float]
+) -> Schedule:
+    times = step_times(start, dt, until, laser)
+    fields, step_fields = laser.field(times), fields_within(laser, times, np.array(nodes))
+    check_sampling(laser, times)
+    last = len(times) - 1
+    shortened = abs(start + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max()
+    return Schedule(laser, times, fields, step_fields, last - int(shortened))
 
 
 def step_times(start: float, dt: float, until: float | None, laser: Laser) -> Array:
@@ -34,12 +63,6 @@ def even_steps(start: float, dt: float, until: float) -> Array:
     if steps > 1e8:
         raise ValueError(f"dt = {dt:g} makes {steps:.1e} steps; are dt and until in atomic units?")
     return np.append(start + dt * np.arange(steps), until)
-
-
-def whole_steps(times: Array, dt: float) -> int:
-    """How many of the steps a longer run would take too: all, or all but a shortened last one."""
-    last = len(times) - 1
-    return last - int(abs(times[0] + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max())
 
 
 def fields_within(laser: Laser, times: Array, shares: Array) -> Array:

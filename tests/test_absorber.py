@@ -10,7 +10,6 @@ import tdsez_fem as tz
 from tdsez_fem.meshes import box, uniform
 from tdsez_fem.model.absorber import absorbing_potential
 from tdsez_fem.model.coefficient import Points
-from tdsez_fem.operators import linear
 from tdsez_fem.units import nm
 
 
@@ -71,17 +70,11 @@ def test_absorber_follows_a_round_wall():
     assert run.norm[-1] < 0.5
 
 
-def test_absorber_adds_few_iterations(monkeypatch):
-    solve, counts = linear.solve, []
-
-    def counting(ksp, *arguments, **options):
-        x = solve(ksp, *arguments, **options)
-        counts[-1] += ksp.getIterationNumber()
-        return x
-
-    monkeypatch.setattr(linear, "solve", counting)
+def test_absorber_adds_few_iterations(caplog):
+    caplog.set_level("DEBUG", "tdsez_fem")
     system = tz.System(box(*[uniform(-12, 12, 16)] * 2), potential="-1/sqrt(x^2 + y^2 + 1)")
+    counts = []
     for absorber in None, tz.Absorber(width=6):
-        counts.append(0)
         tz.propagate(system, tz.Gaussian(momentum=1), dt=0.05, until=0.5, absorber=absorber)
+        counts.append(caplog.records[-1].args[1])
     assert 0 < counts[1] <= 1.2 * counts[0]

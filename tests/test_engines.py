@@ -40,7 +40,11 @@ def actions(system, coefficients):
         matrices[f"dipole {d}"], matrices[f"velocity {d}"] = ops.dipoles[d], ops.velocities[d]
         matrices[f"force {d}"] = ops.combine(terms)
     c = ops.from_stored(coefficients)
-    result = {name: ops.to_stored(ops.solve_overlap(A @ c)) for name, A in matrices.items()}
+    images = {
+        name: ops.solve_overlap(ops.apply(A, np.array([c[:], c[:]])))
+        for name, A in matrices.items()
+    }
+    result = {name: ops.to_stored(ops.vector(pair[1])) for name, pair in images.items()}
     return result | {"overlap": (ops.overlap @ c).dot(c)}
 
 

@@ -90,8 +90,8 @@ def test_a_killed_run_is_read_from_its_pieces(python, tmp_path, ranks):
         import signal
         from tdsez_fem.solvers.steppers import Stepper
         from tdsez_fem.storage import journal
-        journal.FLUSH_SECONDS, step, count = 0, Stepper.step, iter(range(100))
-        Stepper.step = lambda *a: step(*a) if next(count) < 12 else signal.raise_signal(9)
+        journal.FLUSH_SECONDS, step, count = 0, Stepper.advance, iter(range(100))
+        Stepper.advance = lambda *a: step(*a) if next(count) < 12 else signal.raise_signal(9)
         system = tz.System(box(uniform(-8, 8, 16)), potential="x^2/2", engine="assembled")
         tz.propagate(system, "exp(-(x - 1)^2/2)", dt=0.05, until=2, method="pade22", out="job",
                      record=tz.Record(snapshots=4))

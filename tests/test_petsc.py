@@ -60,7 +60,7 @@ def test_the_double_well_demo_goes_the_classical_way(python):
             ("tdsez_fem.forms.hamiltonian", "kinetic"),
             ("tdsez_fem.forms.hamiltonian", "potential"),
             ("tdsez_fem.forms.hamiltonian", "overlap"),
-            ("dolfinx.fem.petsc", "assemble_matrix"),
+            ("dolfinx.fem.assemble", "_assemble_matrix_csr"),
         }}
         """,
         "-eps_view",

@@ -131,29 +131,30 @@ def test_changed_physics_is_refused_by_name_and_costs_nothing(go, states, tmp_pa
     assert go(**same, until=0.9, record=replace(RECORD, checkpoint_seconds=9)).time[-1] == 0.9
 
 
-def at_step(monkeypatch, step, action):
+def at_batch(monkeypatch, step, action):
     from tdsez_fem.solvers.steppers import Stepper
 
-    original, count = Stepper.step, iter(range(1, 10**6))
+    original, count = Stepper.advance, iter(range(1, 10**6))
 
     def stepping(*arguments):
         if next(count) == step:
             action()
         return original(*arguments)
 
-    monkeypatch.setattr(Stepper, "step", stepping)
+    monkeypatch.setattr(Stepper, "advance", stepping)
 
 
 @pytest.mark.parametrize(
     ("number", "raised"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
 )
 def test_a_signal_stops_the_run_at_a_checkpoint(go, tmp_path, monkeypatch, number, raised):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     rare, handler = replace(RECORD, checkpoint_seconds=1e6), signal.getsignal(number)
-    at_step(monkeypatch, 5, lambda: signal.raise_signal(number))
+    at_batch(monkeypatch, 2, lambda: signal.raise_signal(number))
     with pytest.raises(raised):
         go(record=rare)
     assert signal.getsignal(number) == handler
-    assert tz.load(tmp_path / "job").final.time == 0.5
+    assert tz.load(tmp_path / "job").final.time == pytest.approx(0.3)
     tz.eigenstates(WELL, 2, out=tmp_path / "job")  # as the same script would, run again
     assert not (tmp_path / "job/previous-1").exists()
     assert_same(go(record=rare), go(out=None, resume=False))
@@ -229,7 +230,8 @@ def test_real_kills_on_changing_numbers_of_ranks(tmp_path):
         wait_for(job, "snapshot_00000002.h5")
         job.kill()
         job.wait()
-        assert not (killed := tz.load(tmp_path)).complete
+        killed = tz.load(tmp_path)
+        assert not killed.complete
         assert 0.3 <= killed.final.time < 4
         assert whole.wait() == 0
 

@@ -37,10 +37,10 @@ class Outset(NamedTuple):
     def of(
         ops: Operators, state: Images, lined: Sequence[str] | None, leaned: Sequence[str]
     ) -> "Outset":
-        norm = state.mean(ops.overlap).real
+        norm = state.mean(ops.overlap).real.item()
         energy, mass = (
-            state.mean(ops.hamiltonian).real / norm,
-            norm / state.glance(ops.inverse_mass),
+            state.mean(ops.hamiltonian).real.item() / norm,
+            norm / state.glance(ops.inverse_mass).item(),
         )
         at_wall = threshold(ops.system, energy, lined, leaned)
         return Outset(norm, energy, mass, at_wall, vacuum_level(ops.system, energy, at_wall))
@@ -48,7 +48,8 @@ class Outset(NamedTuple):
 
 def check_clear_of(absorber: Mat, state: Images, outset: Outset, duration: float) -> None:
     """Warn if the absorber would eat the state where it stands, which would pass for ionisation."""
-    if (loss := -math.expm1(2 * state.mean(absorber).imag / outset.norm * duration)) > 1e-3:
+    rate = -2 * state.mean(absorber).imag.item() / outset.norm
+    if (loss := -math.expm1(-rate * duration)) > 1e-3:
         warn(
             f"the initial state reaches into the absorber, which would take {loss:.1%} of it in "
             "this run even at rest. Enlarge the mesh, or narrow the absorber"
@@ -79,7 +80,7 @@ def forecast(
     for d, dipole in zip(system.mesh.moving, ops.dipoles, strict=True):
         axis = AXIS_NAMES.index(system.mesh.coordinates[d])
         if reach := 2 * quiver.radii[axis] / mass:
-            centre = state.mean(dipole).real / outset.norm
+            centre = state.mean(dipole).real.item() / outset.norm
             for problem in _too_small(system, d, centre, reach, lined, depth):
                 warn(problem)
             for problem in _too_coarse(system, d, math.sqrt(2 * RETURNING * quiver.energies[axis])):

@@ -9,8 +9,8 @@ from .. import parallel
 from ..arrays import Array
 from ..model.coefficient import Field
 from ..model.system import System
-from ..operators import operators
-from ..operators.interface import Mat, Term, local_overlaps
+from ..operators import operators, rows
+from ..operators.interface import Mat, Term
 from ..solvers.conventions import runs
 from ..spaces.wavefunction import Wavefunction
 from .diagnostics import Diagnostics, diagnose
@@ -44,7 +44,7 @@ class Between:
         ops = self._operators
         c = vector_of(ops, psi)
         image = ops.overlap @ c
-        return ops.total(local_overlaps(self._rows, image)), image.dot(c).real
+        return ops.total(rows.overlaps(self._rows, image.array_r[None]))[:, 0], image.dot(c).real
 
     def diagnostics(self, energies: Array, residuals: Array) -> Diagnostics:
         ops = self._operators
@@ -79,8 +79,8 @@ class Between:
         mixture, means = parallel.on_root(diagonalise)
         ops, squares = self._operators, []
         for column in mixture.T:
-            image = ops.angular_momentum @ ops.vector(column @ self._rows)
-            squares.append(ops.solve_overlap(image).dot(image).real)
+            image = ops.apply(ops.angular_momentum, column[None] @ self._rows)
+            squares.append(ops.total(rows.inner(ops.solve_overlap(image), image)).real.item())
         return mixture, means, np.sqrt(np.maximum(squares - means**2, 0))
 
     def _matrix(self, matrix: Mat) -> Array:
@@ -94,8 +94,7 @@ class Between:
         ops, columns = self._operators, []
         H, L = ops.hamiltonian, ops.angular_momentum
         for row in self._rows:
-            c = ops.vector(row)
-            difference = H @ ops.solve_overlap(L @ c)
-            difference.axpy(-1, L @ ops.solve_overlap(H @ c))
-            columns.append(local_overlaps(self._rows, difference))
+            c = row[None].astype(complex)
+            HL, LH = (ops.apply(A, ops.solve_overlap(ops.apply(B, c))) for A, B in ((H, L), (L, H)))
+            columns.append(rows.overlaps(self._rows, HL - LH)[:, 0])
         return ops.total(np.transpose(columns))

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.record import VECTORS
+from ..operators import rows
 from ..operators.images import Images
-from ..operators.interface import Mat, Operators, Vec, local_overlaps
+from ..operators.interface import Mat, Operators
 
 
 class Meter:
-    """Measures the named observables on one state after another.
+    """Measures the named observables on states in the order of their times.
 
     Args:
         initial: The state that the autocorrelation compares with.
@@ -22,61 +23,66 @@ class Meter:
 
     Attributes:
         previous: The amplitudes of the last row, from which the next phase is counted.
+        last_but_one: Those of the row before that.
     """
 
     def __init__(
         self,
         operators: Operators,
         names: Sequence[str],
-        initial: Vec,
+        initial: Array,
         states: Array,
         absorber: Mat | None,
     ) -> None:
         self._operators, self._names = operators, names
         self._initial, self._states, self._absorber = initial, states, absorber
         self.previous: Array | None = None
+        self.last_but_one: Array | None = None
         self._forces: list[Mat] = []
         if "ehrenfest_acceleration" in names:
             from .ehrenfest import force_terms  # SymPy takes a second to start
 
             self._forces = [operators.combine(terms) for terms in force_terms(operators.system)]
 
-    def row(self, time: float, field: Array, state: Images) -> dict[str, Any]:
+    def rows(self, times: Array, fields: Array, state: Images) -> dict[str, Array]:
+        """Each series, with a row for each of some states. Until the end, rows come last."""
         ops = self._operators
 
         @cache
         def get(name: str) -> Any:
             return recipes[name]()
 
-        def mean(matrix: Mat) -> float:
+        def mean(matrix: Mat) -> Array:
             return state.mean(matrix).real
 
         def means(matrices: Sequence[Mat]) -> Array:
             return np.array([mean(matrix) for matrix in matrices])
 
+        field, nothing = fields.T, np.zeros(len(times))
         recipes: dict[str, Callable[[], Any]] = {
-            "time": lambda: time,
+            "time": lambda: times,
             "field": lambda: field,
             "norm": lambda: mean(ops.overlap),
             "position": lambda: means(ops.dipoles),
             "velocity": lambda: means(ops.velocities),
-            "acceleration": lambda: self._acceleration(state, field),
+            "acceleration": lambda: self._acceleration(state, fields),
             "ehrenfest_acceleration": lambda: means(self._forces) - field * get("inverse_mass"),
             "energy": lambda: mean(ops.hamiltonian) + get("interaction_energy"),
             "kinetic_energy": lambda: state.glance(ops.kinetic),
             "potential_energy": lambda: mean(ops.hamiltonian) - get("kinetic_energy"),
             "interaction_energy": lambda: sum(
-                (field[d] * mean(ops.dipoles[d]) for d in np.flatnonzero(field)), 0.0
+                (field[d] * mean(ops.dipoles[d]) for d in np.flatnonzero(field.any(axis=1))),
+                nothing,
             ),
             "inverse_mass": lambda: state.glance(ops.inverse_mass),
             "absorption_rate": lambda: (
-                -2 * state.mean(self._absorber).imag if self._absorber else 0.0
+                -2 * state.mean(self._absorber).imag if self._absorber else nothing
             ),
             "angular_momentum": lambda: (
-                state.glance(ops.angular_momentum) if ops.dimension > 1 else 0.0
+                state.glance(ops.angular_momentum) if ops.dimension > 1 else nothing
             ),
-            "autocorrelation": lambda: state.of(ops.overlap).dot(self._initial),
-            "amplitudes": lambda: ops.total(local_overlaps(self._states, state.of(ops.overlap))),
+            "autocorrelation": lambda: state.between(self._initial, ops.overlap),
+            "amplitudes": lambda: ops.total(rows.overlaps(self._states, state.of(ops.overlap))),
             "populations": lambda: np.abs(get("amplitudes")) ** 2,
             "phase": lambda: self._phase(get("amplitudes")),
             "intraband_current": lambda: (
@@ -88,22 +94,26 @@ class Meter:
             "continuum_current": lambda: get("velocity") - self._bound_current(get("amplitudes")),
         }
         in_space = ops.system.mesh.in_space
-        row = {name: in_space(get(name)) if name in VECTORS else get(name) for name in self._names}
+        found = {
+            name: (in_space(get(name)) if name in VECTORS else get(name)).T for name in self._names
+        }
         recipes.clear()  # they refer to each other, and would keep the state's vectors alive
-        return row
+        return found
 
-    def _acceleration(self, state: Images, field: Array) -> Array:
+    def _acceleration(self, state: Images, fields: Array) -> Array:
         """d⟨v⟩/dt = −2 Im⟨M⁻¹Hc|v|c⟩. Free of derivatives, it holds across jumps and at walls."""
         ops = self._operators
-        y = ops.solve_overlap(state.driven(ops, field))
-        return np.array([-2 * state.of(velocity).dot(y).imag for velocity in ops.velocities])
+        y = ops.solve_overlap(state.driven(fields))
+        return np.array([-2 * state.between(y, velocity).imag for velocity in ops.velocities])
 
-    def _phase(self, amplitudes: Array) -> float:
-        previous, self.previous = self.previous, amplitudes
-        return 0.0 if previous is None else -float(np.angle(np.vdot(previous, amplitudes)))
+    def _phase(self, amplitudes: Array) -> Array:
+        known = [] if self.previous is None else [self.previous]
+        chain = np.array([*known, *amplitudes.T])
+        self.previous, self.last_but_one = chain[-1], chain[-2] if len(chain) > 1 else None
+        return np.append([0.0] * (not known), -np.angle(np.vecdot(chain[:-1], chain[1:])))
 
     def _bound_current(self, amplitudes: Array) -> Array:
-        return (self._velocities @ amplitudes @ amplitudes.conj()).real
+        return np.vecdot(amplitudes.T, (self._velocities @ amplitudes).mT).real
 
     @cached_property
     def _velocities(self) -> Array:

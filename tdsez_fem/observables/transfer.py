@@ -75,11 +75,14 @@ def vector_of(operators: Operators, psi: Wavefunction) -> Vec:
     return vector
 
 
-def rows_of(operators: Operators, states: Sequence[Wavefunction]) -> Array:
-    """This rank's entries of each state's vector, real if they all are."""
-    rows = np.empty((len(states), operators.overlap.getLocalSize()[0]))
+def rows_of(
+    operators: Operators, states: Sequence[Wavefunction], sector: Operators | None = None
+) -> Array:
+    """This rank's entries of each state's vector, or of its part in a sector; real if all are."""
+    sector = sector or operators
+    rows = np.empty((len(states), sector.overlap.getLocalSize()[0]))
     for n, psi in enumerate(states):
-        values = vector_of(operators, psi).array_r.copy()
+        values = sector.narrow(vector_of(operators, psi).array_r.copy())
         if rows.dtype == float and any(parallel.collect(values.imag.any())):
             rows = rows.astype(complex)
         rows[n] = values if rows.dtype == complex else values.real

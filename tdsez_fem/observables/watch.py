@@ -32,13 +32,13 @@ class Watch:
 
     def __init__(self, operators: Operators, initial: Images, lined: Sequence[str] | None) -> None:
         self._operators, self._warned = operators, set[str]()
-        self._norm = initial.mean(operators.overlap).real
+        self._norm = initial.mean(operators.overlap).real.item()
         self._absorbing = lined is None or len(lined) > 0
         self._coarseness = operators.combine(_coarseness_terms(operators.system))
         self.leaned: list[str] = []
         rims, self._at_first = [], 0.0
         for face, rim in _bare_rims(operators.system, lined).items():
-            share = self._share(initial, operators.combine([Term(rim)]))
+            share = self._share(initial, operators.combine([Term(rim)])).item()
             if share < 10 * boundary.AT_THE_WALL:
                 rims.append(rim)
                 self._at_first += share
@@ -50,42 +50,45 @@ class Watch:
             else None
         )
 
-    def check(self, time: float, before: Images, state: Images) -> None:
-        """Look at a state, and at the one a step before it."""
-        overlap, when = self._operators.overlap, f"by t = {time:g}"
-        norm, last_norm = state.mean(overlap).real, before.mean(overlap).real
-        if (
-            self._rim
-            and self._share(state, self._rim) > boundary.AT_THE_WALL + 100 * self._at_first
-        ):
-            self._rim = None
-            warn(
-                f"density has reached the wall {when}, and will reflect from it. Unless the wall "
-                "is real, enlarge the box or pass absorber=Absorber(...)"
-            )
-        if self._share(state, self._coarseness) > 1:
-            self._once(
-                "mesh",
-                f"the mesh is too coarse for the wavefunction's wavelength {when}, so it moves at "
-                "the wrong speed. Use more cells or a higher degree",
-            )
-        fidelity = abs(state.of(overlap).dot(before.vector)) ** 2
-        if norm > 1e-6 * self._norm and fidelity < (1 - _GREATEST_TURN**2) * norm * last_norm:
-            self._once("dt", f"dt is too long for the spread of the state's energies {when}")
-        if (norm - self._norm if self._absorbing else abs(norm - self._norm)) > _DRIFT * self._norm:
-            self._once(
-                "norm",
-                f"the norm has drifted by {norm - self._norm:.1e} {when}; the linear solver's "
-                "tolerance is too loose",
-            )
+    def check(self, times: Array, before: Images, states: Images) -> None:
+        """Look at some states, and at those a step before them."""
 
-    def _share(self, state: Images, matrix: Mat) -> float:
-        return state.glance(matrix) / self._norm
+        def once(kind: str, faulty: Array, message: str) -> None:
+            if faulty.any() and kind not in self._warned:
+                self._warned.add(kind)
+                warn(message.format(when=f"by t = {times[faulty.argmax()]:g}"))
 
-    def _once(self, kind: str, message: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
-            warn(message)
+        overlap = self._operators.overlap
+        norm, last_norm = states.mean(overlap).real, before.mean(overlap).real
+        if self._rim and "wall" not in self._warned:
+            once(
+                "wall",
+                self._share(states, self._rim) > boundary.AT_THE_WALL + 100 * self._at_first,
+                "density has reached the wall {when}, and will reflect from it. Unless the wall "
+                "is real, enlarge the box or pass absorber=Absorber(...)",
+            )
+        once(
+            "mesh",
+            self._share(states, self._coarseness) > 1,
+            "the mesh is too coarse for the wavefunction's wavelength {when}, so it moves at "
+            "the wrong speed. Use more cells or a higher degree",
+        )
+        fidelity = np.abs(states.between(before.vectors, overlap)) ** 2
+        once(
+            "dt",
+            (norm > 1e-6 * self._norm) & (fidelity < (1 - _GREATEST_TURN**2) * norm * last_norm),
+            "dt is too long for the spread of the state's energies {when}",
+        )
+        drift = norm - self._norm if self._absorbing else np.abs(norm - self._norm)
+        once(
+            "norm",
+            drift > _DRIFT * self._norm,
+            f"the norm has drifted by {drift.max():.1e} {{when}}; the linear solver's tolerance is "
+            "too loose",
+        )
+
+    def _share(self, states: Images, matrix: Mat) -> Array:
+        return states.glance(matrix) / self._norm
 
 
 def _bare_rims(system: System, lined: Sequence[str] | None) -> dict[str, Field]:

@@ -1,9 +1,10 @@
-"""From the weak forms to PETSc matrices, by DOLFINx."""
+"""From the weak forms to sparse matrices, by DOLFINx."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .. import forms
 from ..arrays import Array
@@ -13,8 +14,15 @@ from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh
 from ..model.coefficient import Points
 from ..spaces.unstructured import distribute
-from .compiling import compile_form
-from .interface import Mat, Vec
+from .compiling import compile_form, is_real
+from .interface import Vec
+
+
+class _Compiled(NamedTuple):
+    form: Any
+    coefficient: Any
+    constants: list[Any]
+    dtype: type
 
 
 class Assembler:
@@ -34,33 +42,58 @@ class Assembler:
             self._dx = forms.Revolved(self._dx)
 
         samples = basix.ufl.quadrature_element(cell, degree=exactness)
-        self._f = dolfinx.fem.Function(dolfinx.fem.functionspace(self.domain, samples))
+        self._samples = dolfinx.fem.functionspace(self.domain, samples)
         self.points = self._gauss_points(mesh.dimension)
-        self._compiled: dict[Callable[..., Any], tuple[Any, list[Any]]] = {}
+        self._compiled: dict[Callable[..., Any], _Compiled] = {}
+        self._matrices: dict[type, Any] = {}
 
-    def matrix(self, form: Callable[..., Any], f: Array | None = None, *values: Array) -> Mat:
-        """Assemble a form, with a coefficient sampled at `points` and with some constants."""
+    def matrix(self, form: Callable[..., Any], f: Array | None = None, *values: Array) -> Any:
+        """Assemble a form, with a coefficient sampled at `points` and with some constants.
+
+        The result is SciPy's, with this rank's rows and its local numbers of the columns. All share
+        one pattern of entries. A real form is integrated in real arithmetic.
+        """
         if form not in self._compiled:
-            constants = [dolfinx.fem.Constant(self.domain, v.astype(complex)) for v in values]
-            arguments = constants if f is None else [self._f, *constants]
-            weak_form = form(self._psi, self._phi, *arguments, self._dx)
-            self._compiled[form] = compile_form(weak_form), constants
-        compiled, constants = self._compiled[form]
+            self._compiled[form] = self._compile(form, f is not None, values, float)
+        compiled, coefficient, constants, dtype = self._compiled[form]
         if f is not None:
-            self._f.x.array[:] = f
+            coefficient.x.array[:] = f
         for constant, value in zip(constants, values, strict=True):
             constant.value = value
-        matrix = dolfinx.fem.petsc.assemble_matrix(compiled)
-        matrix.assemble()
-        return matrix
+        if dtype not in self._matrices:
+            pattern = dolfinx.fem.create_sparsity_pattern(compiled)
+            pattern.finalize()
+            self._matrices[dtype] = dolfinx.la.matrix_csr(pattern, dtype=dtype)
+        matrix = self._matrices[dtype]
+        matrix.set_value(0)
+        dolfinx.fem.assemble_matrix(matrix, compiled)
+        matrix.scatter_reverse()
+        self.columns = matrix.index_map(1)
+        starts = matrix.indptr[: self.columns.size_local + 1]
+        shape = self.columns.size_local, self.columns.size_local + self.columns.num_ghosts
+        entries = matrix.data[: starts[-1]].copy(), matrix.indices[: starts[-1]].copy()
+        return sparse.csr_array((*entries, starts.copy()), shape=shape)
+
+    def _compile(
+        self, form: Callable[..., Any], sampled: bool, values: Sequence[Array], dtype: type
+    ) -> _Compiled:
+        coefficient = dolfinx.fem.Function(self._samples, dtype=dtype) if sampled else None
+        constants = [dolfinx.fem.Constant(self.domain, v.astype(dtype)) for v in values]
+        arguments = [coefficient, *constants] if sampled else constants
+        weak_form = form(self._psi, self._phi, *arguments, self._dx)
+        if dtype is float and not is_real(weak_form):
+            return self._compile(form, sampled, values, complex)
+        return _Compiled(compile_form(weak_form, dtype), coefficient, constants, dtype)
 
     def source(self, f: Array) -> Vec:
         """∫ f φ* for each Lagrange function φ."""
         if forms.source not in self._compiled:
-            weak_form = forms.source(self._phi, self._f, self._dx)
-            self._compiled[forms.source] = compile_form(weak_form), []
-        self._f.x.array[:] = f
-        vector = dolfinx.fem.petsc.assemble_vector(self._compiled[forms.source][0])
+            coefficient = dolfinx.fem.Function(self._samples, dtype=complex)
+            compiled = compile_form(forms.source(self._phi, coefficient, self._dx), complex)
+            self._compiled[forms.source] = _Compiled(compiled, coefficient, [], complex)
+        compiled, coefficient, *_ = self._compiled[forms.source]
+        coefficient.x.array[:] = f
+        vector = dolfinx.fem.petsc.assemble_vector(compiled)
         vector.ghostUpdate(addv=True, mode=True)  # add the shared entries to their owners
         return vector
 
@@ -68,7 +101,7 @@ class Assembler:
         return self.source(f).sum()  # the Lagrange functions add up to 1
 
     def _gauss_points(self, dimension: int) -> Points:
-        space = self._f.function_space
+        space = self._samples
         coordinates = space.tabulate_dof_coordinates()[:, :dimension]
         cells = np.empty(len(coordinates), dtype=int)
         cells[space.dofmap.list] = np.asarray(self.domain.topology.original_cell_index)[:, None]

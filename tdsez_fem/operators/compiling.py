@@ -10,18 +10,25 @@ from pathlib import Path
 from typing import Any
 
 from .. import parallel
-from ..backend import dolfinx
+from ..backend import dolfinx, ufl
 
 SEED = "TDSEZ_FEM_FORMS"
 """The environment variable that names a read-only folder of compiled forms, as an image has."""
 
 
-def compile_form(form: Any) -> Any:
+def is_real(form: Any) -> bool:
+    """Whether a form holds no complex number, and takes no function's imaginary part."""
+    nodes = (ufl.corealg.traversal.unique_pre_traversal(i.integrand()) for i in form.integrals())
+    kinds = ufl.classes.ComplexValue, ufl.classes.Imag
+    return not any(isinstance(node, kinds) for integrand in nodes for node in integrand)
+
+
+def compile_form(form: Any, dtype: type) -> Any:
     """All ranks must call this, even for a form on a mesh that each has to itself."""
     options = {"cache_dir": cache_folder(), "timeout": 300}  # how long to wait for another job
     if parallel.size() > 1 and form.ufl_domain().ufl_cargo().comm.size == 1:
-        parallel.on_root(lambda: dolfinx.fem.form(form, jit_options=options) and None)
-    return dolfinx.fem.form(form, jit_options=options)
+        parallel.on_root(lambda: dolfinx.fem.form(form, dtype, jit_options=options) and None)
+    return dolfinx.fem.form(form, dtype, jit_options=options)
 
 
 @cache

@@ -1,21 +1,29 @@
 """What the solvers and the observables may ask of an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .. import parallel
 from ..arrays import Array
 from ..backend import PETSc
 from ..model.coefficient import Field
 from ..model.system import System
 from ..spaces.wavefunction import Space
+from . import rows
 
 type Mat = Any
 type Vec = Any
 
+type Steps = Callable[[Array, Array, Array], Array]
+"""From a vector, the steps' lengths and their exponentials' fields, to the vector after each."""
+
+MULTIPLE = "multiple"
+"""The attribute of a matrix that is known to be a number times the overlap."""
 _ENTRIES_AT_ONCE = 500_000
 
 
@@ -28,7 +36,12 @@ class Term(NamedTuple):
 
 
 class StepSolver(Protocol):
-    def __call__(self, z: complex, field: Array, zero: float, b: Vec, rtol: float) -> Vec:
+    rough: bool
+    """Whether it may fall short of the tolerance. Set it to False to make it exact."""
+    iterations: int
+    """So far."""
+
+    def __call__(self, z: complex, field: Array, zero: float, b: Array, rtol: float) -> rows.Sum:
         """Solve [M + z (H + field·D − zero M − iW)] x = b, for x."""
 
 
@@ -41,6 +54,8 @@ class Operators(ABC):
     """Whether the overlap is the identity."""
     costly_inverse = False
     """Whether each solve with H − σM takes many iterations."""
+    odd_axes: frozenset[int] = frozenset()
+    """Of a sector: those along which its states are odd."""
     floor: float
     """A lower bound of the spectrum."""
     quantum: float
@@ -98,8 +113,8 @@ class Operators(ABC):
         """The integrals of f against the basis, and the integral of |f|²."""
 
     @abstractmethod
-    def solve_overlap(self, b: Vec) -> Vec:
-        """M⁻¹ b."""
+    def solve_overlap(self, vectors: Array) -> Array:
+        """M⁻¹ b for each row b."""
 
     @abstractmethod
     def from_stored(self, block: Array) -> Vec:
@@ -109,8 +124,29 @@ class Operators(ABC):
     def to_stored(self, vector: Vec) -> Array: ...
 
     @abstractmethod
-    def step_solver(self, W: Field | None) -> StepSolver:
-        """A solver for one time step after another, which may reuse work between them."""
+    def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
+        """One for each pole of a method. Each may reuse work from one time step to the next."""
+
+    def direct_steps(
+        self, absorber: Mat | None, poles: Sequence[complex], solves: int
+    ) -> Steps | None:
+        """Many steps in one call, where a single one is too little work to be worth a call."""
+        return None
+
+    def sectors(self) -> list[Callable[[], "Operators"]]:
+        """Makers of these operators within each symmetry of H, from the fewest odd axes up."""
+        return [lambda: self]
+
+    def sector_of(self, vector: Array, pushed: Collection[int], W: Field | None) -> "Operators":
+        """These operators within the symmetry that a state keeps while some axes are pushed."""
+        return self
+
+    def narrow(self, vector: Array) -> Array:
+        """A sector's part of a vector of the whole; `widen` is the way back."""
+        return vector
+
+    def widen(self, vector: Array) -> Array:
+        return vector
 
     @abstractmethod
     def invert_shifted(self, st: Any, shift: float) -> None:
@@ -139,37 +175,52 @@ class Operators(ABC):
     def project(self, f: Field) -> tuple[Vec, float, float]:
         """The vector closest to a function, with the norms of the vector and of the function."""
         b, norm = self.source(f)
-        vector = self.solve_overlap(b)
+        vector = self.vector(self.solve_overlap(b.array_r[None]))
         return vector, b.dot(vector).real, norm
+
+    def apply(self, matrix: Mat, vectors: Array) -> Array:
+        """A c for each row c."""
+        images = np.empty(vectors.shape, complex)
+        for row, image in zip(vectors, images, strict=True):
+            with as_vec(row, matrix) as x, as_vec(image, matrix) as y:
+                matrix.mult(x, y)
+        return images
 
     def brackets(self, left: Array, matrix: Mat, right: Array) -> Array:
         """⟨m|A|n⟩ for vectors whose local entries are the rows of two arrays."""
         result = np.empty((len(left), len(right)), complex)
         count = max(1, _ENTRIES_AT_ONCE // self.size)
         for first in range(0, len(right), count):
-            images = [matrix @ self.vector(row) for row in right[first : first + count]]
-            columns = np.stack([image.array_r for image in images], axis=1)
-            result[:, first : first + count] = _inner(left, columns)
+            images = self.apply(matrix, right[first : first + count].astype(complex, copy=False))
+            result[:, first : first + count] = rows.overlaps(left, images)
         return self.total(result)
 
     def total(self, local: Array) -> Array:
         """The sum over the ranks that share the vectors."""
-        return self.comm.allreduce(local) if self.comm.size > 1 else local
+        return parallel.total(local) if self.comm.size > 1 else local
 
     def _set_scales(self, least_potential: float, least_inverse_mass: float) -> None:
         longest = np.ptp(self.system.mesh.bounds, axis=1).max()
         self.floor, self.quantum = least_potential, least_inverse_mass * (np.pi / longest) ** 2 / 2
 
 
-def local_overlaps(rows: Array, vector: Vec) -> Array:
-    """This rank's part of the inner product of each row with a vector."""
-    return _inner(rows, vector.array_r.reshape(-1, 1))[:, 0]
+def multiple_of_overlap(matrix: Mat) -> complex | None:
+    return matrix.getAttr(MULTIPLE)
 
 
-def _inner(rows: Array, columns: Array) -> Array:
-    if np.iscomplexobj(rows):
-        return np.conj(rows @ columns.conj())
-    return (rows @ columns.view(float)).view(complex)
+@contextmanager
+def as_vec(values: Array, like: Mat) -> Iterator[Vec]:
+    """This rank's entries as a PETSc vector. It shares their memory if they are fit for that."""
+    if (spares := like.getAttr("spares")) is None:
+        like.setAttr("spares", spares := [])
+    entries = np.require(values.reshape(-1), complex, ["C", "W"])
+    vector = spares.pop() if spares else like.createVecRight()
+    vector.placeArray(entries)
+    try:
+        yield vector
+    finally:
+        vector.resetArray()
+        spares.append(vector)
 
 
 def petsc_option(name: str) -> bool:

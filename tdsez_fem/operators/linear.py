@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..backend import PETSc
 from ..errors import ConvergenceError
-from .interface import Vec, petsc_option
+from .interface import as_vec, petsc_option
 
 _EXACT = ("lu", "cholesky", "redundant", "svd")
 
@@ -31,12 +34,13 @@ def apply_options(ksp: Any, *prefixes: str) -> None:
     ksp.setType("gmres")
 
 
-def solve(ksp: Any, b: Vec, *, rtol: float | None = None, advice: str = "") -> Vec:
+def solve(ksp: Any, b: Array, *, rtol: float | None = None, advice: str = "") -> Array:
     """The solution, or a `ConvergenceError`. A tolerance in the user's options overrides `rtol`."""
     if rtol is not None and not petsc_option("ksp_rtol"):
         ksp.setTolerances(rtol=rtol)
-    x = b.duplicate()
-    ksp.solve(b, x)
+    x, like = np.empty(b.shape, complex), ksp.getOperators()[0]
+    with as_vec(b, like) as given, as_vec(x, like) as found:
+        ksp.solve(given, found)
     if (reason := ksp.getConvergedReason()) < 0:
         raise ConvergenceError(
             f"the linear solver ({ksp.getType()} with {ksp.pc.getType()}) stopped after "

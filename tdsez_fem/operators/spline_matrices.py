@@ -18,17 +18,17 @@ from ..spaces import slabs
 from ..spaces.product import ProductSpace
 from .interface import Mat, Term, Vec
 from .stored import StoredOperators
-from .tensor import gauss, stencil
-from .tensor.axis import Line
-from .tensor.samples import Grid, Samples
+from .tensor import stencil
+from .tensor.axis import lines_of
+from .tensor.samples import Grid
 
 
 class SplineOperators(StoredOperators):
     def __init__(self, system: System, space: ProductSpace) -> None:
         super().__init__(system, space, MPI.COMM_WORLD)
-        self._lines = [Line(axis, system.gauss_points) for axis in space.axes]
+        self._lines = lines_of(space, system.gauss_points)
         self._grid = grid = Grid(self._lines)
-        V, mu = (Samples(0, [], grid.values(f)) for f in (system.V, system.inverse_mass))
+        V, mu = (grid.dense(f) for f in (system.V, system.inverse_mass))
         self._set_scales(grid.extremes(V)[0], grid.extremes(mu)[0])
         free = np.arange(math.prod(space.shape)).reshape(space.shape)
         free = free[tuple(axis.free for axis in space.axes)]
@@ -68,18 +68,27 @@ class SplineOperators(StoredOperators):
         return -1j * self._term(Term(W))
 
     def source(self, f: Field) -> tuple[Vec, float]:
-        values = self._grid.values(f)
         back = [line.tables[0].T * line.weights for line in self._lines]
-        return self.vector(gauss.integrate(back, values)), self._grid.integral(np.abs(values) ** 2)
+        integrals, norm = self._grid.integrate(f, back)
+        return self.vector(integrals), norm
 
-    def solve_overlap(self, b: Vec) -> Vec:
-        inverses = [np.linalg.inv(line.overlap().toarray()) for line in self._lines]
-        return self.vector(slabs.along_each(inverses, b.array_r.reshape(-1, *self._shape[1:])))
+    def solve_overlap(self, vectors: Array) -> Array:
+        blocks = (b.reshape(-1, *self._shape[1:]) for b in vectors)
+        return np.array([slabs.along_each(self._inverses, block).ravel() for block in blocks])
+
+    @cached_property
+    def _inverses(self) -> list[Array]:
+        return [np.linalg.inv(line.overlap().toarray()) for line in self._lines]
 
     def _term(self, term: Term) -> Mat:
-        dense = gauss.DenseTerm(self._grid.values(term.f), term.on_phi, term.on_psi, frozenset())
+        reach, values = self.space.degree, self._grid.dense(term.f).dense
+        assert values is not None
+        pairs = [
+            stencil.pairs(x.tables[term.on_phi == d], x.tables[term.on_psi == d], x.weights, reach)
+            for d, x in enumerate(self._lines)
+        ]
         inside, starts, columns = self._pattern
-        entries = stencil.integrate(self._lines, dense).transpose(0, 1, 4, 3, 2, 5)[inside]
+        entries = np.moveaxis(stencil.integrate(pairs, reach, values), 5, 2)[inside]
         sizes = len(self._index), math.prod(self._shape)
         csr = starts, columns, entries.astype(complex)
         return PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self.comm)

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..backend import PETSc
-from ..model.coefficient import Field
 from ..spaces import slabs
 from ..spaces.product import ProductSpace
-from . import linear
+from . import linear, rows
 from .interface import Mat, Operators, StepSolver, Term, Vec
 
 SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+SHARED = PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN
 # In 3D, the number of unknowns beyond which LU factors cost more than they save in a step.
 _LARGEST_FACTORISED = 20_000
 
@@ -33,7 +33,8 @@ class StoredOperators(Operators):
 
     @cached_property
     def hamiltonian(self) -> Mat:
-        result = self.kinetic.copy()
+        result = self.kinetic.duplicate(SHARED)
+        result.axpy(1, self.kinetic, SAME)
         result.axpy(1, self.potential, SAME)
         return result
 
@@ -43,8 +44,8 @@ class StoredOperators(Operators):
             result.axpy(1, other, SAME)
         return result
 
-    def solve_overlap(self, b: Vec) -> Vec:
-        return linear.solve(self._overlap_solver, b)
+    def solve_overlap(self, vectors: Array) -> Array:
+        return np.array([linear.solve(self._overlap_solver, b) for b in vectors])
 
     def from_stored(self, block: Array) -> Vec:
         if isinstance(self.space, ProductSpace):
@@ -64,8 +65,8 @@ class StoredOperators(Operators):
             return slabs.along_each([axis.to_stored for axis in self.space.axes], block)
         return block
 
-    def step_solver(self, W: Field | None) -> StepSolver:
-        return _StepSolver(self, self.absorber(W) if W else None)
+    def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
+        return [_StepSolver(self, absorber) for _ in range(count)]
 
     def invert_shifted(self, st: Any, shift: float) -> None:
         st.setMatStructure(SAME)
@@ -97,8 +98,8 @@ class StoredOperators(Operators):
     @cached_property
     def _ordering(self) -> tuple[Any, Vec]:
         """A scatter to the unknowns from a vector that is laid out like a wavefunction."""
-        rows, (length, *rest) = slabs.share(self.space.shape[0]), self.space.shape
-        sizes = math.prod(rest) * (rows.stop - rows.start), math.prod(rest) * length
+        mine, (length, *rest) = slabs.share(self.space.shape[0]), self.space.shape
+        sizes = math.prod(rest) * (mine.stop - mine.start), math.prod(rest) * length
         ordered = PETSc.Vec().createMPI(sizes, comm=self.comm)
         index = PETSc.IS().createGeneral(self._index.astype(PETSc.IntType), comm=self.comm)
         return PETSc.Scatter().create(ordered, index, self.vector(), None), ordered
@@ -109,7 +110,8 @@ class _StepSolver:
 
     def __init__(self, operators: StoredOperators, absorber: Mat | None) -> None:
         self._operators, self._absorber = operators, absorber
-        self._matrix = operators.overlap.duplicate()
+        self._matrix = operators.overlap.duplicate(SHARED)
+        self.rough, self.iterations = False, 0
         self._fresh_iterations: int | None = None
         self.ksp = PETSc.KSP().create(operators.comm)
         self.ksp.setType("gmres")
@@ -121,7 +123,7 @@ class _StepSolver:
         self.ksp.setOperators(self._matrix)
         linear.apply_options(self.ksp, "")
 
-    def __call__(self, z: complex, field: Array, zero: float, b: Vec, rtol: float) -> Vec:
+    def __call__(self, z: complex, field: Array, zero: float, b: Array, rtol: float) -> rows.Sum:
         operators, A = self._operators, self._matrix
         A.zeroEntries()
         A.axpy(1 - z * zero, operators.overlap, SAME)
@@ -138,4 +140,5 @@ class _StepSolver:
         x = linear.solve(self.ksp, b, rtol=rtol, advice="; try a shorter dt, or -pc_type lu")
         if not reuse:
             self._fresh_iterations = self.ksp.getIterationNumber()
-        return x
+        self.iterations += self.ksp.getIterationNumber()
+        return [(1, x)]

@@ -27,7 +27,8 @@ class Unknowns:
     """
 
     def __init__(self, space: Space, assembler: Assembler) -> None:
-        comm, dofs = assembler.domain.comm, assembler.space.dofmap.index_map
+        self._assembler, comm = assembler, assembler.domain.comm
+        self._template: Mat | None = None
         self._extraction: Mat | None = None
         if isinstance(space, UnstructuredSpace):
             index, free = _unstructured_nodes(space, assembler)
@@ -46,16 +47,38 @@ class Unknowns:
         if comm.size == 1 and space.mesh.dimension == 1:  # from left to right, for narrow bands
             self._kept = self._kept[np.argsort(index[self._kept])]
         self.index = index[self._kept]
-        rows = (dofs.local_range[0] + self._kept).astype(PETSc.IntType)
-        self._rows = PETSc.IS().createGeneral(rows, comm=comm)
 
-    def matrix(self, lagrange: Mat) -> Mat:
-        if self._extraction:
-            result = lagrange.ptap(self._extraction)
+    def matrix(self, lagrange: Any) -> Mat:
+        """The PETSc matrix for one of the assembler's. All share the memory of their pattern."""
+        comm = self._assembler.domain.comm
+        if self._template is None:
+            self._entries, *self._pattern = self._choose_entries(lagrange)
+        csr = *self._pattern, lagrange.data[self._entries].astype(complex)
+        if self._template is None:
+            sizes = (len(self._pattern[0]) - 1, PETSc.DECIDE)
+            result = self._template = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=comm)
         else:
-            result = lagrange.createSubMatrix(self._rows, self._rows)
-        lagrange.destroy()
-        return result
+            result = self._template.duplicate(PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN)
+            result.setValuesCSR(*csr)
+            result.assemble()
+        return result.ptap(self._extraction) if self._extraction else result
+
+    def _choose_entries(self, lagrange: Any) -> tuple[Array, Array, Array]:
+        """The entries between the kept functions, with their rows' starts and their new columns."""
+        comm, (owned, known) = self._assembler.domain.comm, lagrange.shape
+        kept = np.arange(owned) if self._extraction else self._kept
+        numbers = dolfinx.la.vector(self._assembler.columns, dtype=np.float64)
+        numbers.array[:] = -1
+        numbers.array[kept] = (comm.exscan(len(kept)) or 0) + np.arange(len(kept))
+        numbers.scatter_forward()
+        places = np.arange(lagrange.nnz, dtype=PETSc.IntType), lagrange.indices, lagrange.indptr
+        rows = sparse.csr_array(places, shape=(owned, known))[kept]
+        columns = numbers.array.astype(PETSc.IntType)[rows.indices]
+        starts = np.append(0, np.cumsum(free := columns >= 0))[rows.indptr]
+        shape = len(kept), max(comm.allreduce(len(kept)), 1)
+        rows = sparse.csr_array((rows.data[free], columns[free], starts), shape=shape)
+        rows.sort_indices()
+        return rows.data, rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
 
     def restrict(self, lagrange: Vec, result: Vec) -> Vec:
         if self._extraction:

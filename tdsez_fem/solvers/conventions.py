@@ -10,7 +10,8 @@ from scipy import linalg
 from .. import parallel
 from ..arrays import Array
 from ..model.coefficient import Field, Points
-from ..operators.interface import Operators, Term, local_overlaps
+from ..operators import rows
+from ..operators.interface import Operators, Term
 
 _DEGENERATE = 1e-9
 _EVEN_WEIGHT = (1.0, 0.618, 0.382)
@@ -28,11 +29,6 @@ def level_widths(operators: Operators, energies: Array, vectors: Array) -> Array
         operators.brackets(row[None], operators.kinetic, row[None]).real.item() for row in vectors
     ]
     return _DEGENERATE * 2 * np.abs(kinetic) + 1e-14 * np.abs(energies)
-
-
-def levels(operators: Operators, energies: Array, vectors: Array) -> list[Array]:
-    """The numbers of the states in each level, for ascending energies."""
-    return runs(energies, level_widths(operators, energies, vectors)[1:])
 
 
 def runs(values: Array, gap: Array | float) -> list[Array]:
@@ -88,7 +84,7 @@ def _by_parity(operators: Operators, vectors: Array) -> Array:
 
 def _overlaps(operators: Operators, vectors: Array, f: Callable[..., Array | int]) -> Array:
     b, norm = operators.source(_scaled(operators, f))
-    return operators.total(local_overlaps(vectors, b)).real / np.sqrt(norm)
+    return operators.total(rows.overlaps(vectors, b.array_r[None]))[:, 0].real / np.sqrt(norm)
 
 
 def _scaled(operators: Operators, f: Callable[..., Array | int]) -> Field:

@@ -1,19 +1,21 @@
 """Finds the wanted eigenpairs, makes sure that none is missing, and checks each one."""
 
+import math
+from collections.abc import Callable
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from .. import parallel
+from .. import parallel, threads
 from ..arrays import Array
 from ..backend import PETSc
 from ..errors import ConvergenceError
 from ..operators.interface import Operators
 from ..progress import Progress
 from . import conventions
-from .searches import TOLERANCE, Davidson, Search, ShiftInvert
+from .searches import TOLERANCE, Davidson, ShiftInvert
 
 
 class Eigenpairs(NamedTuple):
@@ -22,6 +24,15 @@ class Eigenpairs(NamedTuple):
     """Real and orthonormal, with this rank's entries of each as a row."""
     residuals: Array
     """Backward errors."""
+
+
+class _Found(NamedTuple):
+    """Eigenpairs in ascending order, with the width of each one's level."""
+
+    energies: Array
+    vectors: Array
+    residuals: Array
+    widths: Array
 
 
 def solve(operators: Operators, count: int, near: float | None, *, whole: bool) -> Eigenpairs:
@@ -34,32 +45,29 @@ def solve(operators: Operators, count: int, near: float | None, *, whole: bool) 
             f"count = {count} exceeds the {operators.size} unknowns of this system; "
             "use more cells or a higher degree"
         )
-    if operators.size < 3 * count + 40:  # no room for a Krylov space, and no need
-        first, last = operators.overlap.getOwnershipRange()
-        energies, vectors = _ritz(operators, np.eye(last - first, operators.size, first).T)
-    else:
-        with Progress("eigenstates") as progress:
-            iterative = near is None and operators.costly_inverse
-            search = (
-                Davidson(operators, progress)
-                if iterative
-                else ShiftInvert(operators, progress, near)
-            )
-            with closing(search):
-                energies, vectors = _complete(search, count, near)
+    with Progress("eigenstates") as progress, threads.working(operators.size // 8):
+        sectors = operators.sectors()
+        if (
+            near is not None
+            or not operators.costly_inverse
+            or _is_small(operators.size // 16, count)
+        ):
+            sectors = [lambda: operators]
+        energies, vectors, residuals, widths = _by_sectors(sectors, count, near, progress)
 
     # A level is taken whole, so that its basis does not depend on where `count` cuts it.
-    levels = conventions.levels(operators, energies, vectors)
+    levels = conventions.runs(energies, widths[1:])
     levels.sort(key=lambda level: _distance(energies[level], near).mean())
     chosen = np.concatenate(levels)[:count]
     for level in levels:
         if level[0] in chosen:
             vectors[level] = conventions.fix_basis(operators, vectors[level])
+            residuals[level] = residuals[level].max()
             chosen = np.union1d(chosen, level) if whole else chosen
     chosen.sort()
     energies, vectors = energies[chosen], vectors[chosen]
     conventions.fix_signs(operators, vectors)
-    return Eigenpairs(energies, vectors, backward_errors(operators, energies, vectors))
+    return Eigenpairs(energies, vectors, residuals[chosen])
 
 
 def backward_errors(operators: Operators, energies: Array, vectors: Array) -> Array:
@@ -73,32 +81,80 @@ def backward_errors(operators: Operators, energies: Array, vectors: Array) -> Ar
     return errors
 
 
-def _complete(search: Search, count: int, near: float | None) -> tuple[Array, Array]:
-    """Search until there are `count` pairs, and the next is known to be further off than all."""
-    operators = search.operators
-    tolerance = max(TOLERANCE, 100 * PETSc.Options().getReal("eps_tol", 0))
-    known = np.empty((0, operators.overlap.getLocalSize()[0]))
-    new = search.find(count, known)
-    while True:
-        before = len(known)
-        known = np.concatenate([known, _real_span(operators, new)])
-        del new
-        energies, known = _ritz(operators, known)
-        errors = backward_errors(operators, energies, known)
-        energies, known = energies[errors <= tolerance], known[errors <= tolerance]
-        if len(known) <= before:
-            raise ConvergenceError(
-                f"the eigensolver stalled at a backward error of {errors.max():.1e}, "
-                f"short of {tolerance:.0e}"
-            )
-        if len(known) < count:
-            new = search.find(count - len(known), known)
+def _is_small(size: int, count: int) -> bool:
+    """Whether there is no room for a Krylov space, and no need."""
+    return size < 3 * count + 40
+
+
+def _by_sectors(
+    sectors: list[Callable[[], Operators]], count: int, near: float | None, progress: Progress
+) -> _Found:
+    """The `count` nearest pairs of all the symmetries, and some more.
+
+    Making a state odd along one more axis adds a wall, and so never lowers an energy. A sector
+    with nothing to offer thus rules out those that are odd along its axes and others.
+    """
+    parts: list[_Found] = []
+    barren: list[frozenset[int]] = []
+    for n, make in enumerate(sectors):
+        operators = make()
+        if any(axes <= operators.odd_axes for axes in barren):
             continue
-        widths = conventions.level_widths(operators, energies, known)
-        edge = np.sort(_distance(energies, near) + widths)[count - 1]
-        new = search.missed(known, edge) if len(known) < operators.size else known[:0]
-        if len(new) == 0:
-            return energies, known
+        distances = np.concatenate([[], *(_distance(p.energies, near) + p.widths for p in parts)])
+        progress.stage(n / len(sectors), 1 / len(sectors))
+        found = _complete(operators, count, near, distances, progress)
+        if len(found.energies):
+            parts.append(
+                found._replace(vectors=np.array(list(map(operators.widen, found.vectors))))
+            )
+        else:
+            barren.append(operators.odd_axes)
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort(np.concatenate([part.energies for part in parts]), kind="stable")
+    return _Found(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
+
+
+def _complete(
+    operators: Operators, count: int, near: float | None, others: Array, progress: Progress
+) -> _Found:
+    """Search until the next pair is known to be further off than `count` of these and the others.
+
+    `others` are the distances of the pairs that other sectors have given.
+    """
+    if _is_small(operators.size, count):
+        first, last = operators.overlap.getOwnershipRange()
+        return _checked(operators, np.eye(last - first, operators.size, first).T, math.inf)
+    tolerance = max(TOLERANCE, 100 * PETSc.Options().getReal("eps_tol", 0))
+    nothing = np.empty(0)
+    known = _Found(nothing, np.empty((0, operators.overlap.getLocalSize()[0])), nothing, nothing)
+    iterative = near is None and operators.costly_inverse
+    search = Davidson(operators, progress) if iterative else ShiftInvert(operators, progress, near)
+    with closing(search):
+        while len(known.energies) < operators.size:
+            distances = np.sort(np.append(others, _distance(known.energies, near) + known.widths))
+            if len(distances) < count:
+                new = search.find(count - len(distances), known.vectors)
+            elif len(new := search.missed(known.vectors, distances[count - 1])) == 0:
+                break
+            vectors = np.concatenate([known.vectors, _real_span(operators, new)])
+            del new
+            before, known = len(known.energies), _checked(operators, vectors, tolerance)
+            if len(known.energies) <= before:
+                worst = backward_errors(operators, *_ritz(operators, vectors)).max()
+                raise ConvergenceError(
+                    f"the eigensolver stalled at a backward error of {worst:.1e}, "
+                    f"short of {tolerance:.0e}"
+                )
+    return known
+
+
+def _checked(operators: Operators, vectors: Array, tolerance: float) -> _Found:
+    """Those of the best pairs within a span that meet the tolerance."""
+    energies, vectors = _ritz(operators, vectors)
+    errors = backward_errors(operators, energies, vectors)
+    energies, vectors, errors = (part[errors <= tolerance] for part in (energies, vectors, errors))
+    return _Found(energies, vectors, errors, conventions.level_widths(operators, energies, vectors))
 
 
 def _distance(energies: Array, near: float | None) -> Array:

@@ -1,19 +1,21 @@
 """Time steppers. All are products of factors (M + zH)⁻¹(M − zH), and so share one solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.coefficient import Field
+from ..operators import rows
 from ..operators.images import Images
-from ..operators.interface import Mat, Operators, StepSolver, Vec
-from .trend import Trend
+from ..operators.interface import Mat, Operators, StepSolver
+from .trend import Guess, Trend
 
 TOLERANCE = 1e-12
 """Of each solve, relative to the wavefunction."""
+_ENTRIES_AT_ONCE = 60_000
 
 
 class Method(NamedTuple):
@@ -47,63 +49,95 @@ METHODS = {
 
 
 class Stepper:
-    """Advances i M ċ = (H + E(t)·D − iW) c."""
+    """Advances i M ċ = (H + E(t)·D − iW) c.
 
-    def __init__(self, operators: Operators, method: Method, W: Field | None) -> None:
+    Attributes:
+        batch: The most steps that are worth taking in one call.
+    """
+
+    def __init__(self, operators: Operators, method: Method, W: Field | None, steps: int) -> None:
         self._operators, self.method = operators, method
         self.absorber: Mat | None = operators.absorber(W) if W else None
-        self._solvers = [operators.step_solver(W) for _ in method.poles]
-        one_solve = len(method.mixes) * len(method.poles) == 1
-        self._trend = Trend(operators) if one_solve and operators.costly_inverse else None
+        solves = len(method.mixes) * len(method.poles)
+        self._direct = operators.direct_steps(self.absorber, method.poles, solves * steps)
+        self.batch = max(2, min(_ENTRIES_AT_ONCE // operators.size, 500)) if self._direct else 1
+        self._solvers = (
+            [] if self._direct else operators.step_solvers(self.absorber, len(method.poles))
+        )
+        self._trend = Trend() if solves == 1 else None
 
-    def step(self, state: Images, h: float, fields: Array) -> Images:
-        """The state a time h later, given the field at the method's nodes."""
-        operators, mixes = self._operators, self.method.mixes
-        norm = state.mean(operators.overlap).real
+    @property
+    def iterations(self) -> int:
+        """Of the linear solvers, so far."""
+        return sum(solver.iterations for solver in set(self._solvers))
+
+    def advance(self, state: Images, steps: Array, fields: Array) -> Images:
+        """The states after up to `batch` steps, given the field at each one's nodes."""
+        mixed = np.matmul(self.method.mixes, fields)
+        if self._direct:
+            return Images(self._operators, self._direct(state.vectors[0], steps, mixed))
+        return self._step(state, steps.item(), mixed[0])
+
+    def _step(self, state: Images, h: float, fields: Array) -> Images:
+        operators = self._operators
+        norm = state.mean(operators.overlap).real.item()
         if norm < 1e-200:  # all absorbed
             return state
         # The error grows with the distance of the energies from zero. So the zero is put at the
         # state's own mean energy, and the phase that this takes out is put back exactly.
-        zero = state.mean(operators.hamiltonian).real / norm
-        turn = np.exp(-1j * zero * h)
-        guess = self._trend.next_change(state, turn) if self._trend else None
-        for field in np.dot(mixes, fields):
-            for pole, solve in zip(self.method.poles, self._solvers, strict=True):
-                z = 1j * h / (len(mixes) * pole)
-                state = self._factor(solve, z, field, zero, state, guess)
-        state.vector.scale(turn)
+        zero = state.mean(operators.hamiltonian).real.item() / norm
+        phase = np.exp(-1j * zero * h)
+        state.forget(
+            but=[operators.overlap, operators.hamiltonian, *operators.dipoles, self.absorber]
+        )
+        allowed = TOLERANCE * self._size(state.of(operators.overlap))
+        for field in fields:
+            for pole, solver in zip(self.method.poles, self._solvers, strict=True):
+                z = 1j * h / (len(fields) * pole)
+                target = list(self._terms([(phase, state)], -z, field, zero))
+                guess = self._trend.guess(state, phase) if self._trend else [(phase, state)]
+                state, phase = self._solve(solver, (z, field, zero), target, guess, allowed), 1
         return state
 
-    def _factor(
+    def _solve(
         self,
-        solve: StepSolver,
-        z: complex,
-        field: Array,
-        zero: float,
-        state: Images,
-        guess: Images | None,
+        solver: StepSolver,
+        matrix: tuple[complex, Array, float],
+        target: rows.Sum,
+        guess: Guess,
+        allowed: float,
     ) -> Images:
-        """Solving for the change, (M + zH) δ = −2zHc, leaves the solver less to do."""
-        overlap, c = self._operators.overlap, state.vector.copy()
-        b = self._apply(state, field, zero)
-        b.scale(-2 * z)
-        if guess:
-            rest = self._apply(guess, field, zero)
-            rest.aypx(-z, b)
-            rest.axpy(-1, guess.of(overlap))
-            guess.forget()
-            if rest.norm() < b.norm():
-                c.axpy(1, guess.vector)
-                b = rest
-            del rest
-        allowed, size = TOLERANCE * state.of(overlap).norm(), b.norm()
-        if size:
-            c.axpy(1, solve(z, field, zero, b, min(allowed / size, 0.1)))
-        return Images(c)
+        """Correct a guess until (M + zH) c is the target.
 
-    def _apply(self, state: Images, field: Array, zero: float) -> Vec:
-        result = state.driven(self._operators, field)
-        result.axpy(-zero, state.of(self._operators.overlap))
-        if self.absorber:
-            result.axpy(1, state.of(self.absorber))
-        return result
+        Checking a rough solver costs nothing: it takes the products that the next step needs too.
+        """
+        before, state = math.inf, None
+        while True:
+            negated = [(-a, c) for a, c in guess]
+            residual = rows.combine([*target, *self._terms(negated, *matrix)])
+            if (size := self._size(residual)) <= allowed and state:
+                return state
+            if not size < 0.3 * before:
+                solver.rough = False
+            correction = solver(*matrix, residual, min(allowed / size, 0.1)) if size else []
+            terms = [*((a, c.vectors) for a, c in guess), *correction]
+            state = Images(self._operators, rows.combine(terms))
+            if not solver.rough:
+                return state
+            before, guess = size, [(1, state)]
+
+    def _terms(
+        self, states: Guess, z: complex, field: Array, zero: float
+    ) -> Iterator[tuple[complex, Array]]:
+        """[M + z (H + field·D − zero M − iW)] times a sum of states."""
+        operators = self._operators
+        for a, state in states:
+            yield a * (1 - z * zero), state.of(operators.overlap)
+            yield a * z, state.of(operators.hamiltonian)
+            for axis in np.flatnonzero(field):
+                yield a * z * field[axis], state.of(operators.dipoles[axis])
+            if self.absorber:
+                yield a * z, state.of(self.absorber)
+
+    def _size(self, vectors: Array) -> float:
+        return math.sqrt(self._operators.total(rows.inner(vectors, vectors)).real.item())

@@ -64,8 +64,19 @@ def add(first: Matrix, second: Matrix) -> Matrix:
     return dense(first) + dense(second)
 
 
+def single(matrix: Matrix) -> Matrix:
+    """In single precision, without the entries that would make products underflow and crawl."""
+    if isinstance(matrix, Halves):
+        return Halves(dense(single(matrix.a)), dense(single(matrix.b)), matrix.crossed)
+    result = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32, order="C")
+    parts = result.view(np.float32)
+    parts[np.abs(parts) < 1e-16 * np.abs(parts).max(initial=0)] = 0
+    return result
+
+
 def is_even(values: Array, axis: int = 0) -> bool:
     """Whether reversing an index changes the values by no more than rounding."""
-    planes = np.moveaxis(values, axis, 0)
-    pairs = zip(planes, planes[::-1], strict=True) if values.ndim > 1 else [(values, values[::-1])]
-    return all(np.all(np.abs(a - b) <= 1e-14 * np.abs(a)) for a, b in pairs)
+    mirrored = np.flip(values, axis)
+    return np.array_equal(values, mirrored) or bool(
+        np.all(np.abs(values - mirrored) <= 1e-14 * np.abs(values))
+    )

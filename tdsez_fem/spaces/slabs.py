@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import parallel
+from .. import parallel, threads
 from ..arrays import Array
 from .halves import blocks
 
-_WORTH_SPLITTING = 128  # the length of a last index from which that pays for two more copies
+_WORTH_SPLITTING = 64  # the length of a last index from which that pays for two more copies
 
 
 def edges(length: int) -> Array:
@@ -105,22 +105,48 @@ def along_local(matrix: Any, block: Array, axis: int) -> Array:
         product = matrix @ np.moveaxis(block, axis, 0).reshape(length, -1)
         return np.ascontiguousarray(np.moveaxis(product.reshape(-1, *before, *after), 0, axis))
     result = np.empty(shape, dtype)
-    mixed = matrix.dtype == float and block.dtype == complex  # a real product is half the work
-    if not after and mixed and length >= _WORTH_SPLITTING:
-        result.real, result.imag = along_local(matrix, np.stack([block.real, block.imag]), axis + 1)
-        return result
+    mixed = matrix.dtype.kind == "f" and block.dtype.kind == "c"  # a real product is half the work
     if not after:
         lines, images = block.reshape(-1, length), result.reshape(-1, shape[-1])
-        for rows, columns, entries in blocks(matrix):
-            np.matmul(lines[:, columns], entries.T, out=images[:, rows])
+        on_lines = _split_lines if mixed and length >= _WORTH_SPLITTING else _lines
+        threads.in_parts(lambda p: on_lines(matrix, lines[p], images[p]), len(lines), block.size)
         return result
     source = np.ascontiguousarray(block).reshape(math.prod(before), length, -1)
     target = result.reshape(len(source), shape[axis], -1)
     if mixed:
-        source, target = source.view(float), target.view(float)
-    for rows, columns, entries in blocks(matrix):
-        np.matmul(entries, source[:, columns], out=target[:, rows])
+        source, target = source.view(source.real.dtype), target.view(target.real.dtype)
+
+    def task(part: slice) -> None:
+        outer, inner = (part, slice(None)) if before else (slice(None), part)
+        for rows, columns, entries in blocks(matrix):
+            np.matmul(entries, source[outer, columns, inner], out=target[outer, rows, inner])
+
+    threads.in_parts(task, source.shape[0 if before else 2], block.size)
     return result
+
+
+def add_to(total: Array, block: Array, factor: Array | None = None) -> Array:
+    """Add a block to a total in place, times an array of factors if given."""
+
+    def task(part: slice) -> None:
+        total[part] += block[part] if factor is None else factor[part] * block[part]
+
+    threads.in_parts(task, len(total), total.size)
+    return total
+
+
+def _lines(matrix: Any, lines: Array, images: Array) -> None:
+    for rows, columns, entries in blocks(matrix):
+        np.matmul(lines[:, columns], entries.T, out=images[:, rows])
+
+
+def _split_lines(matrix: Any, lines: Array, images: Array) -> None:
+    count = max(128, 16_000 // lines.shape[1])  # at a time, so that the copies stay in cache
+    for start in range(0, len(lines), count):
+        batch, target = lines[start : start + count], images[start : start + count]
+        parts = np.empty((2 * len(batch), images.shape[1]), images.real.dtype)
+        _lines(matrix, np.concatenate([batch.real, batch.imag]), parts)
+        target.real, target.imag = parts[: len(batch)], parts[len(batch) :]
 
 
 def _split(flat: Array, shapes: list[tuple[int, ...]]) -> list[Array]:

@@ -1,6 +1,6 @@
 """One axis of a product mesh: its 1D matrices from DOLFINx, and its modes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...backend import MPI
 from ...meshes.product import box
 from ...spaces.halves import Halves, Matrix, is_even
-from ...spaces.product import Axis
+from ...spaces.product import Axis, ProductSpace
 from ..assembly import Assembler
 
 
@@ -64,6 +64,12 @@ class Line:
     def overlap(self) -> Any:
         return self._matrix(forms.overlap)
 
+    def folding(self, parity: int) -> Any:
+        """The even or the odd sums of an unknown and its mirror image, a column for each."""
+        size = self._extraction.shape[1]
+        unit = sparse.eye_array(size, format="csr")
+        return (unit + parity * unit[::-1]).sign()[:, : (size + (parity > 0)) // 2]
+
     def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Any:
         """∫ f φ ψ for f at the Gauss points, with φ or ψ differentiated as asked."""
         values = np.broadcast_to(f, self.points.shape)[self._point_rank]
@@ -74,10 +80,19 @@ class Line:
         return self._matrix(forms.potential, values)
 
     def _matrix(self, *form_and_arguments: Any) -> Any:
-        starts, columns, values = self._assembler.matrix(*form_and_arguments).getValuesCSR()
-        return (
-            self._extraction.T @ sparse.csr_array((values.real, columns, starts)) @ self._extraction
-        )
+        return self._extraction.T @ self._assembler.matrix(*form_and_arguments) @ self._extraction
+
+
+def lines_of(space: ProductSpace, gauss_points: int) -> list[Line]:
+    """One for each axis. Axes that are alike share it."""
+    lines: dict[Any, Line] = {}
+    keys = [
+        (axis.knots.tobytes(), axis.dirichlet, name == "rho")
+        for name, axis in zip(space.mesh.coordinates, space.axes, strict=True)
+    ]
+    for key, axis in zip(keys, space.axes, strict=True):
+        lines[key] = lines.get(key) or Line(axis, gauss_points, radial=key[2])
+    return [lines[key] for key in keys]
 
 
 @dataclass(frozen=True)
@@ -91,33 +106,53 @@ class Modes:
     tables: list[Array]
     """The modes' values, then their slopes, with a row for each Gauss point."""
     evens: int
-    """If the problem is symmetric, the number of even modes, which come first. Otherwise 0."""
+    """If there are even and odd modes, the number of even ones, which come first. Otherwise 0."""
+    parity: int = 0
+    """1 or −1 if these are the even or the odd modes alone."""
 
     @staticmethod
     def solve(line: Line, inverse_mass: Array, potential: Array, *, symmetric: bool) -> "Modes":
         zero = potential.min() - inverse_mass.mean() / np.ptp(line.axis.knots) ** 2
         K = line.factor(inverse_mass / 2, True, True) + line.factor(potential - zero)
         M = line.overlap()
-        size = M.shape[0]
-        unit, evens = np.eye(size), (size + 1) // 2 if symmetric and line.mirrored else 0
-        subspaces = [unit]
-        if evens:
-            subspaces = [(unit + unit[::-1])[:, :evens], (unit - unit[::-1])[:, : size - evens]]
+        subspaces, evens = [sparse.eye_array(M.shape[0])], 0
+        if symmetric and line.mirrored:
+            subspaces, evens = [line.folding(1), line.folding(-1)], (M.shape[0] + 1) // 2
         # Once for all ranks, so that the signs agree.
         pairs = parallel.on_root(lambda: [_decompose(K, M, basis) for basis in subspaces])
         energies, vectors = map(np.hstack, zip(*pairs, strict=True))
         tables = [table @ vectors for table in line.tables]
         return Modes(line, energies + zero, vectors, tables, evens)
 
-    def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Matrix:
-        """`Line.factor`, between modes."""
-        matrix = self.vectors.T @ (self.line.factor(f, on_phi, on_psi) @ self.vectors)
-        values = np.broadcast_to(f, self.line.points.shape)
+    def of_parity(self, parity: int) -> "Modes":
+        kept = slice(self.evens) if parity > 0 else slice(self.evens, None)
+        return replace(
+            self,
+            energies=self.energies[kept],
+            vectors=self.vectors[:, kept].copy(),
+            tables=[table[:, kept].copy() for table in self.tables],
+            evens=0,
+            parity=parity,
+        )
+
+    @property
+    def selection(self) -> Any:
+        """The matrix that picks these modes from all of the axis."""
+        size, count = self.vectors.shape
+        return sparse.eye_array(count, size, k=(size - count) * (self.parity < 0), format="csr")
+
+    def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Matrix | None:
+        """`Line.factor`, between modes. None if it vanishes by their parity."""
+        values, crossed = np.broadcast_to(f, self.line.points.shape), None
         side = np.sign(np.linspace(-1, 1, len(values)))
-        for odd, evened in enumerate([values, side * values]):
-            if self.evens and is_even(evened):
+        for odd, evened in ((1, side * values), (0, values)):
+            if (self.evens or self.parity) and is_even(evened):
                 crossed = (odd + on_phi + on_psi) % 2 == 1
-                return Halves.cut(matrix, self.evens, self.evens, crossed=crossed)
+        if self.parity and crossed:
+            return None
+        matrix = self.vectors.T @ (self.line.factor(f, on_phi, on_psi) @ self.vectors)
+        if self.evens and crossed is not None:
+            return Halves.cut(matrix, self.evens, self.evens, crossed=crossed)
         return matrix
 
     def from_stored(self) -> Array:
@@ -129,7 +164,7 @@ class Modes:
         return axis.to_stored[:, axis.free] @ self.vectors
 
 
-def _decompose(K: Any, M: Any, basis: Array) -> tuple[Array, Array]:
+def _decompose(K: Any, M: Any, basis: Any) -> tuple[Array, Array]:
     """The ascending λ and the vectors of K s = λ M s, within the span of some columns.
 
     On a graded axis λ spans ten decades, and a symmetric eigensolver would lose as many digits of

@@ -1,50 +1,43 @@
 """An operator in the basis of the axes' modes, and its face as a PETSc matrix."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ... import parallel
 from ...arrays import Array
+from ...backend import MPI, PETSc
 from ...spaces import slabs
-from ...spaces.halves import Matrix, add
-from ..interface import Vec
+from ...spaces.halves import Matrix, add, single
+from ..interface import MULTIPLE, Mat, Vec
 from .axis import Modes
-from .gauss import AtGaussPoints, DenseTerm
-from .samples import Samples
-
-
-class SampledTerm(NamedTuple):
-    f: Samples
-    on_phi: int | None = None
-    on_psi: int | None = None
-    weight: float = 1.0
+from .gauss import AtGaussPoints, SampledTerm
 
 
 class TensorSum:
-    """A sum of terms: Kronecker products wherever a coefficient allows."""
+    """A sum of terms: Kronecker products wherever a coefficient allows. It returns a new array."""
 
     def __init__(self, modes: Sequence[Modes], terms: Sequence[SampledTerm]) -> None:
-        self._constant = 0.0
+        self._modes, self._constant = modes, 0.0
         self._products: list[dict[int, Matrix]] = []
-        dense = []
-        for term in terms:
-            if term.f.dense is not None:
-                f = term.f.dense if term.weight == 1 else term.weight * term.f.dense
-                dense.append(DenseTerm(f, term.on_phi, term.on_psi, term.f.even))
-                continue
+        self._dense_terms = [t for t in terms if t.f.dense is not None and not _vanishes(modes, t)]
+        for term in (term for term in terms if term.f.dense is None):
             for factors in _factors(modes, term):
                 if factors:
                     self._include(factors)
                 else:
                     self._constant += term.weight * term.f.constant
-        self._dense = _dense_applier(modes, dense) if dense else None
+        self.multiple = None if self._dense_terms or self._products else self._constant
+        """The number that the sum is, if it is one."""
 
     def __call__(self, block: Array) -> Array:
         parts = self._parts(block)
         result = next(parts)
         for part in parts:
-            result += part
+            slabs.add_to(result, part)
         return result
 
     def _include(self, factors: dict[int, Matrix]) -> None:
@@ -57,15 +50,32 @@ class TensorSum:
         self._products.append(factors)
 
     def _parts(self, block: Array) -> Iterator[Array]:
-        if self._dense:
+        if self._dense_terms:
             yield self._dense(block)
-        for factors in self._products:
+        for factors in self._single_products if block.dtype == np.complex64 else self._products:
             part = block
             for axis, matrix in factors.items():
                 part = slabs.along(matrix, part, axis)
             yield part
-        if self._constant or not (self._dense or self._products):
-            yield self._constant * block
+        if self._constant or self.multiple == 0:
+            yield float(self._constant) * block
+
+    @cached_property
+    def _dense(self) -> Callable[[Array], Array]:
+        if self._modes[0].line.axis.nodal:
+            return AtGaussPoints(self._modes, self._dense_terms)
+        from .stencil import Stencil  # it loads Numba
+
+        return Stencil(self._modes, self._dense_terms)
+
+    @cached_property
+    def _single_products(self) -> list[dict[int, Matrix]]:
+        return [{d: single(matrix) for d, matrix in part.items()} for part in self._products]
+
+
+def _vanishes(modes: Sequence[Modes], term: SampledTerm) -> bool:
+    """Whether a term changes a parity that the modes all have."""
+    return any(m.parity and d in term.f.even and term.crosses(d) for d, m in enumerate(modes))
 
 
 def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, Matrix]]:
@@ -77,7 +87,7 @@ def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, Ma
     elif term.f.constant:
         summands.append({differentiated[0]: term.f.constant})
     for summand in summands:
-        yield {
+        factors = {
             d: m.factor(
                 term.weight * summand[d] if d in summand else 1.0,
                 term.on_phi == d,
@@ -86,14 +96,8 @@ def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, Ma
             for d, m in enumerate(modes)
             if d in summand or d in differentiated
         }
-
-
-def _dense_applier(modes: Sequence[Modes], terms: Sequence[DenseTerm]) -> Callable[[Array], Array]:
-    if modes[0].line.axis.nodal:
-        return AtGaussPoints(modes, terms)
-    from .stencil import Stencil  # Numba takes a second to start
-
-    return Stencil(modes, terms)
+        if len(found := {d: A for d, A in factors.items() if A is not None}) == len(factors):
+            yield found
 
 
 class Shell:
@@ -104,12 +108,21 @@ class Shell:
     ) -> None:
         self.function, self._shape, self._scale = function, shape, scale
 
+    def image(self, vector: Array) -> Array:
+        result = self.function(block := vector.reshape(self._shape))
+        if self._scale != 1:
+            result = np.multiply(result, self._scale, out=None if result is block else result)
+        return result.ravel()
+
+    def matrix(self, multiple: complex | None = None) -> Mat:
+        local = math.prod(self._shape)
+        sizes = local, sum(parallel.collect(local))
+        matrix = PETSc.Mat().createPython((sizes, sizes), self, comm=MPI.COMM_WORLD).setUp()
+        matrix.setAttr(MULTIPLE, multiple)
+        return matrix
+
     def __call__(self, x: Vec, y: Vec) -> None:
-        result = self.function(x.array_r.reshape(self._shape)).ravel()
-        if self._scale == 1:
-            y.array_w[:] = result
-        else:
-            np.multiply(result, self._scale, out=y.array_w)
+        y.array_w[:] = self.image(x.array_r)
 
     def mult(self, _: Any, x: Vec, y: Vec) -> None:
         self(x, y)

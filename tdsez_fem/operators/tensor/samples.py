@@ -1,9 +1,12 @@
-"""Coefficients on the grid of Gauss points, and whether they are a sum over the axes."""
+"""Coefficients on the grid of Gauss points: whether they are a sum over the axes, or even."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ... import parallel
 from ...arrays import Array
@@ -12,10 +15,15 @@ from ...spaces import slabs
 from ...spaces.halves import is_even
 from .axis import Line
 
+_POINTS_AT_ONCE = 100_000
+
 
 @dataclass(frozen=True)
 class Samples:
-    """f = constant + Σ lines[d](x_d) if `dense` is None, and otherwise f = dense."""
+    """f = constant + Σ lines[d](x_d) if `dense` is None, and otherwise f = dense.
+
+    `dense` is indexed [y, x, z], since the ranks share y. Along an even axis it has the left half.
+    """
 
     constant: float
     lines: list[Array]
@@ -27,60 +35,77 @@ class Samples:
     def is_zero(self) -> bool:
         return self.dense is None and not self.constant and not any(map(np.any, self.lines))
 
+    def unfolding(self, axis: int, length: int) -> Any:
+        """The sparse matrix from `dense` to all the points of an axis."""
+        places = np.arange(length)
+        held = np.minimum(places, places[::-1]) if axis in self.even else places
+        return sparse.csr_array((np.ones(length), (places, held)))
+
 
 class Grid:
-    """The product of the axes' Gauss points. The ranks share its second index."""
+    """The product of the axes' Gauss points. It is visited a few planes at a time."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
         self._weights = [line.weights for line in lines]
         self._mirrored = [d for d, line in enumerate(lines) if line.mirrored]
-        self._mine = slabs.share(len(lines[1].points))
         self._lines = [line.points for line in lines]
-        self.points = Points(self.spread(self._lines))
-
-    def spread(self, lines: Sequence[Array]) -> tuple[Array, ...]:
-        """An array for each axis, cut to this rank's share and shaped to broadcast."""
-        return np.ix_(lines[0], lines[1][self._mine], *lines[2:])
-
-    def values(self, f: Field) -> Array:
-        with parallel.agreed():
-            return np.broadcast_to(f(self.points), self.points.shape)
-
-    def integral(self, values: Array) -> float:
-        for weights in self.spread(self._weights)[::-1]:
-            values = values @ weights.ravel()
-        return float(parallel.total(np.asarray(values)))
 
     def sample(self, f: Field) -> Samples:
-        """Sample f, with its lines through the point where it is smallest.
+        """Sample f, with its lines through a point where it is small.
 
         They are then all of f if any sum over the axes is, and no huge value rounds the rest away.
         """
-        values = self.values(f)
-        least, constant, anchor, lines = np.inf, 0.0, (0,) * values.ndim, []
-        if values.size:
-            anchor = tuple(map(int, np.unravel_index(np.abs(values).argmin(), values.shape)))
-            least, constant = abs(values[anchor]), values[anchor]
-            lines = [_line(values, anchor, d) for d in range(values.ndim)]
-        _, constant, anchor, lines = min(
-            parallel.collect((least, constant, anchor, lines)), key=lambda c: c[0]
-        )
-        lines[1] = slabs.whole(_line(values, anchor, 1))
-        lines = [line - constant for line in lines]
+        with parallel.agreed():
+            coarse = [x[:: 1 + len(x) // 24] for x in self._lines]
+            trial = _values(f, coarse)
+            anchor = np.unravel_index(np.abs(trial).argmin(), trial.shape)
+            through = [x[i : i + 1] for x, i in zip(coarse, anchor, strict=True)]
+            constant = float(trial[anchor])
+            lines = [
+                _values(f, [*through[:d], x, *through[d + 1 :]]).ravel() - constant
+                for d, x in enumerate(self._lines)
+            ]
+            even = {d for d in self._mirrored if is_even(lines[d] + constant)}
+            additive = self._survey(f, constant, lines, even)
+        verdicts = parallel.collect((additive, even))
+        even = even.intersection(*(theirs for _, theirs in verdicts))
+        if not all(theirs for theirs, _ in verdicts):
+            return replace(self.dense(f, frozenset(even)), constant=constant, lines=lines)
+        for d in even:  # to the last bit, which taking away the constant has magnified
+            lines[d] = (lines[d] + lines[d][::-1]) / 2
+        return Samples(constant, lines, None, frozenset(even))
 
-        first, *others = self.spread(lines)
-        rest, size = constant + sum(others), abs(constant) + sum(map(np.abs, others))
-        additive = all(
-            np.all(np.abs(plane - offset - rest) <= 2e-15 * (np.abs(plane) + abs(offset) + size))
-            for plane, offset in zip(values, first, strict=True)
-        )
-        if all(parallel.collect(additive)):
-            even = [d for d in self._mirrored if is_even(lines[d] + constant)]
-            for d in even:  # to the last bit, which taking away the constant has magnified
-                lines[d] = (lines[d] + lines[d][::-1]) / 2
-            return Samples(constant, lines, None, frozenset(even))
-        even = [d for d in self._mirrored if self._is_even(values, d)]
-        return Samples(constant, lines, values, frozenset(even))
+    def dense(self, f: Field, even: frozenset[int] = frozenset()) -> Samples:
+        y, x, *z = points = self._held(self._lines, even)
+        values = np.empty([len(axis) for axis in points])
+        with parallel.agreed():
+            for part in _batches(values.shape):
+                values[part] = f(_planes(y[part], x, *z))
+        return Samples(0.0, [np.zeros_like(x) for x in self._lines], values, even)
+
+    def integrate(self, f: Field, matrices: Sequence[Any]) -> tuple[Array, float]:
+        """f with a matrix applied to each axis's Gauss points, and the integral of |f|²."""
+        (y, x, *z), (wy, *weights) = (self._held(a, ()) for a in (self._lines, self._weights))
+        planes = np.empty((len(y), *(m.shape[0] for m in (matrices[0], *matrices[2:]))), complex)
+        norm = np.zeros(())
+        with parallel.agreed():
+            for part in _batches([len(axis) for axis in (y, x, *z)]):
+                points = _planes(y[part], x, *z)
+                values = np.broadcast_to(f(points), points.shape)
+                squares = np.abs(values) ** 2
+                for w in (*weights[::-1], wy[part]):
+                    squares = squares @ w
+                norm += squares
+                for d, matrix in enumerate((matrices[0], *matrices[2:]), 1):
+                    values = slabs.along_local(matrix, values, d)
+                planes[part] = values
+        planes = slabs.along_local(matrices[1], slabs.to_columns(planes, len(self._lines[1])), 0)
+        return np.ascontiguousarray(planes.swapaxes(0, 1)), float(parallel.total(norm))
+
+    def spread(self, lines: Sequence[Array], like: Samples) -> tuple[Array, ...]:
+        """An array for each axis, cut and shaped to broadcast against some dense samples."""
+        y, x, *z = np.ix_(*self._held(lines, like.even))
+        return x, y, *z
 
     def coordinate(self, axis: int) -> Samples:
         """x, y or z."""
@@ -92,10 +117,12 @@ class Grid:
         others = [d for d in range(len(shares)) if d != axis]
         if f.dense is None:
             return f.constant + f.lines[axis] + sum(shares[d] @ f.lines[d] for d in others)
-        mean, local = f.dense, self.spread(shares)
-        for d in reversed(others):
-            mean = np.tensordot(mean, local[d].ravel(), (d, 0))
-        return slabs.whole(mean) if axis == 1 else parallel.total(mean)
+        mean, held = f.dense, self._held(shares, f.even)
+        for place, d in reversed(list(enumerate([1, 0, 2][: len(shares)]))):
+            if d != axis:
+                mean = slabs.along_local(held[place][None] * (1 + (d in f.even)), mean, place)
+        mean = slabs.whole(mean.ravel()) if axis == 1 else parallel.total(mean.ravel())
+        return f.unfolding(axis, len(shares[axis])) @ mean
 
     def split(self, f: Samples) -> tuple[list[Array], Samples]:
         """The sum over the axes that is closest to f, and what is left."""
@@ -105,16 +132,19 @@ class Grid:
         lines = [self.profile(f, d) for d in range(len(nothing))]
         mean = np.average(lines[0], weights=self._weights[0])
         lines[1:] = [line - mean for line in lines[1:]]
-        return lines, Samples(0.0, nothing, f.dense - sum(self.spread(lines)), f.even)
+        *first, last = self.spread(lines, f)
+        rest = f.dense - last
+        rest -= sum(first)
+        return lines, Samples(0.0, nothing, rest, f.even)
 
     def split_along(self, f: Samples, axis: int) -> tuple[Array, Samples]:
         """The function of one coordinate that is closest to f, and what is left."""
         profile = self.profile(f, axis)
         if f.dense is not None:
             lines = [profile if d == axis else line for d, line in enumerate(f.lines)]
-            return profile, replace(f, constant=0.0, dense=f.dense - self.spread(lines)[axis])
+            return profile, replace(f, constant=0.0, dense=f.dense - self.spread(lines, f)[axis])
         lines = [
-            line - np.average(line, weights=w)
+            line - np.average(line, weights=w) if np.ptp(line) else 0 * line
             for line, w in zip(f.lines, self._weights, strict=True)
         ]
         lines[axis] = np.zeros_like(profile)
@@ -128,11 +158,42 @@ class Grid:
         )
         return ends[:, 0].min(), ends[:, 1].max()
 
-    def _is_even(self, values: Array, axis: int) -> bool:
-        if axis == 1:
-            values = slabs.to_rows(values, len(self._lines[1]))
-        return all(parallel.collect(is_even(values, axis)))
+    def _held(self, lines: Sequence[Array], even: Any) -> list[Array]:
+        """This rank's part of an array for each axis, in the order of `Samples.dense`."""
+        x, y, *z = (line[: len(line) // 2] if d in even else line for d, line in enumerate(lines))
+        return [y[slabs.share(len(y))], x, *z]
+
+    def _survey(self, f: Field, constant: float, lines: Sequence[Array], even: set[int]) -> bool:
+        """Whether f is the sum of its lines on this rank's planes. It strikes axes from `even`."""
+        x, y, *z = self._lines
+        left, additive = np.arange((len(y) + 1) // 2)[slabs.share((len(y) + 1) // 2)], True
+        for part in _batches([len(left), 2, *map(len, (x, *z))]):
+            if not additive and not even:
+                break
+            mirrored = np.append(left[part], len(y) - 1 - left[part][::-1])
+            values = np.asarray(f(_planes(y[mirrored], x, *z)))
+            values = values.reshape((1,) * (len(lines) - values.ndim) + values.shape)
+            if additive:
+                spread = np.ix_(lines[1][mirrored], lines[0], *lines[2:])
+                terms = [term for term in spread if term.any()]
+                error = np.abs(values - sum(terms, constant))
+                size = sum(map(np.abs, terms), abs(constant)) + np.abs(values)
+                additive = bool(np.all(error <= 2e-15 * size))
+            if not additive:
+                even -= {d for d in even if not is_even(values, (1, 0, 2)[d])}
+        return additive
 
 
-def _line(values: Array, through: Sequence[int], axis: int) -> Array:
-    return values[tuple(slice(None) if d == axis else i for d, i in enumerate(through))]
+def _batches(shape: Sequence[int]) -> Iterator[slice]:
+    count = max(1, _POINTS_AT_ONCE // math.prod(shape[1:]))
+    return (slice(start, start + count) for start in range(0, shape[0], count))
+
+
+def _planes(y: Array, x: Array, *z: Array) -> Points:
+    y, x, *rest = np.ix_(y, x, *z)
+    return Points([x, y, *rest])
+
+
+def _values(f: Field, lines: Sequence[Array]) -> Array:
+    points = Points(np.ix_(*lines))
+    return np.broadcast_to(f(points), points.shape)

@@ -1,88 +1,114 @@
-"""Applies a coefficient that is no sum over the axes, in the B-spline basis.
+"""Applies coefficients that are no sum over the axes, in the B-spline basis.
 
-Splines have about one unknown for each cell and axis, against six or more Gauss points. So the
+Splines have about one unknown for each cell and axis, against six or more Gauss points. So a
 coefficient is integrated once, into the (2p + 1)^d couplings of each spline to its neighbours.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse
 
+from ... import threads
 from ...arrays import Array
+from ...compiled import compiled
 from ...spaces import slabs
-from .axis import Line, Modes
-from .gauss import DenseTerm
+from .axis import Modes
+from .gauss import SampledTerm, reader
 
 
 class Stencil:
-    """A sum of terms, stored as (x, y, x offset, y offset, z offset, z); in 2D, as x and z."""
+    """A sum of terms. Modes of one parity couple the splines of the left half alone."""
 
-    def __init__(self, modes: Sequence[Modes], terms: Sequence[DenseTerm]) -> None:
-        self._modes, self._reach = modes, modes[0].line.axis.degree
-        lines = [m.line for m in modes]
-        couplings = integrate(lines, terms[0])
-        for term in terms[1:]:
-            couplings += integrate(lines, term)
-        if len(modes) == 2:
-            couplings = couplings.transpose(0, 3, 2, 1)[:, None, :, None]
-        else:
-            couplings = couplings.transpose(0, 1, 3, 2, 5, 4)
-        self._couplings = np.ascontiguousarray(couplings)
+    def __init__(self, modes: Sequence[Modes], terms: Sequence[SampledTerm]) -> None:
+        self._reach = modes[0].line.axis.degree
+        self._vectors = [m.vectors[: len(m.energies)] for m in modes]
+        self._transposes = [np.ascontiguousarray(vectors.T) for vectors in self._vectors]
+        self._couplings = None
+        for term in terms:
+            pairs = [_pairs_of_modes(m, term, d) for d, m in enumerate(modes)]
+            assert term.f.dense is not None
+            pairs[0] = term.weight * pairs[0]
+            self._couplings = integrate(pairs, self._reach, term.f.dense, self._couplings)
 
     def __call__(self, block: Array) -> Array:
-        splines = slabs.along_each([m.vectors for m in self._modes], block)
-        padded = slabs.with_halo(splines, len(self._modes[0].vectors), self._reach)
-        padded = np.pad(padded, [(0, 0)] + [(self._reach, self._reach)] * (block.ndim - 1))
+        couplings, reach = self._couplings, self._reach
+        splines = slabs.along_each(self._vectors, block.astype(complex, copy=False))
+        padded = slabs.with_halo(splines, len(self._vectors[0]), reach)
+        padded = np.pad(padded, [(0, 0)] + [(reach, reach)] * (block.ndim - 1))
         padded = padded.reshape(len(padded), -1, padded.shape[-1])
-        result = _apply(self._couplings, padded.real.copy(), padded.imag.copy())
-        return slabs.along_each([m.vectors.T for m in self._modes], result.reshape(block.shape))
+        real, imag = padded.real.copy(), padded.imag.copy()
+        result = np.empty(block.shape, complex)
+        assert couplings is not None
+        lines = result.reshape(*couplings.shape[:2], block.shape[-1])
+
+        def task(part: slice) -> None:
+            _apply(couplings[part], real[part.start :], imag[part.start :], lines[part])
+
+        threads.in_parts(task, len(lines), couplings.size)
+        return slabs.along_each(self._transposes, result).astype(block.dtype, copy=False)
 
 
-def _pairs(line: Line, on_phi: bool, on_psi: bool) -> Any:
+def pairs(phi: Any, psi: Any, weights: Array, reach: int) -> Any:
     """From values at the Gauss points to integrals against each spline times each neighbour."""
-    reach, phi, psi = line.axis.degree, line.tables[on_phi].tocoo(), line.tables[on_psi]
+    phi = phi.tocoo()
     partner = psi[phi.row].tocoo()
     point, spline = phi.row[partner.row], phi.col[partner.row]
     offset = partner.col - spline
     near = np.abs(offset) <= reach
-    entries = line.weights[point] * phi.data[partner.row] * partner.data
+    entries = weights[point] * phi.data[partner.row] * partner.data
     place = (spline * (2 * reach + 1) + offset + reach)[near], point[near]
-    shape = phi.shape[1] * (2 * reach + 1), len(line.points)
+    shape = phi.shape[1] * (2 * reach + 1), len(weights)
     return sparse.csr_array((entries[near], place), shape=shape)
 
 
-def integrate(lines: Sequence[Line], term: DenseTerm) -> Array:
-    """This rank's slab of the couplings, as (x, y, y offset, x offset[, z, z offset])."""
-    pairs = [_pairs(line, term.on_phi == d, term.on_psi == d) for d, line in enumerate(lines)]
-    width = 2 * lines[0].axis.degree + 1
-    sizes = [p.shape[0] // width for p in pairs]
-    values = term.f
-    for d in (0, *range(2, values.ndim)):
-        values = slabs.along_local(pairs[d], values, d)
-    values = values.reshape(sizes[0], width, *values.shape[1:]).swapaxes(1, 2)
-    values = slabs.along_local(pairs[1], slabs.to_rows(values, len(lines[1].points)), 1)
-    third = (sizes[2], width) if len(lines) == 3 else ()
-    return values.reshape(len(values), sizes[1], width, width, *third)
+def integrate(pairs: Sequence[Any], reach: int, f: Array, total: Array | None = None) -> Array:
+    """This rank's slab of the couplings of a coefficient f[y, x, z], added to a total if given.
+
+    They are indexed [x, y, x offset, y offset, z offset, z]; in 2D, the second axis is z.
+    """
+    width = 2 * reach + 1
+    nx, ny, *nz = (matrix.shape[0] // width for matrix in pairs)
+    planes = np.empty((len(f), nx, width * (nz[0] * width if nz else 1)))
+    for plane, values in zip(planes, f, strict=True):
+        plane.flat = pairs[0] @ ((pairs[2] @ values.T).T if nz else values)
+    planes = slabs.to_columns(planes, pairs[1].shape[1])
+    shape = (ny, width, width, width, nz[0]) if nz else (1, width, 1, width, ny)
+    if total is None:
+        total = np.zeros((planes.shape[1], *shape))
+    for i, couplings in enumerate(total):
+        lines = pairs[1] @ planes[:, i]
+        if nz:
+            couplings += lines.reshape(ny, width, width, nz[0], width).transpose(0, 2, 1, 4, 3)
+        else:
+            couplings[0, :, 0] += lines.reshape(ny, width, width).T
+    return total
 
 
-@numba.njit(fastmath=True)
-def _apply(couplings: Array, real: Array, imag: Array) -> Array:
+def _pairs_of_modes(modes: Modes, term: SampledTerm, axis: int) -> Any:
+    line = modes.line
+    tables, weights = line.tables, line.weights
+    if modes.parity:
+        half, folding = len(weights) // 2, line.folding(modes.parity)
+        tables, weights = [table[:half] @ folding for table in tables], 2 * weights[:half]
+    phi, psi = tables[term.on_phi == axis], tables[term.on_psi == axis]
+    return pairs(phi, psi, weights, line.axis.degree) @ reader(term, axis, modes)
+
+
+@compiled
+def _apply(couplings: Array, real: Array, imag: Array, result: Array) -> None:
     nx, ny, wx, wy, wz, nz = couplings.shape
-    result = np.empty((nx, ny, nz), np.complex128)
+    re, im = np.empty(nz), np.empty(nz)
     for i in range(nx):
         for j in range(ny):
-            re, im = np.zeros(nz), np.zeros(nz)
+            re[:] = im[:] = 0
             for a in range(wx):
                 for b in range(wy):
                     for c in range(wz):
-                        row = couplings[i, j, a, b, c]
-                        x, y = real[i + a, j + b, c:], imag[i + a, j + b, c:]
-                        for k in range(nz):
-                            re[k] += row[k] * x[k]
-                            im[k] += row[k] * y[k]
+                        for k in range(np.uint64(nz)):
+                            coupling, there = couplings[i, j, a, b, c, k], np.uint64(c) + k
+                            re[k] += coupling * real[i + a, j + b, there]
+                            im[k] += coupling * imag[i + a, j + b, there]
             for k in range(nz):
                 result[i, j, k] = complex(re[k], im[k])
-    return result

@@ -1,0 +1,71 @@
+"""Splits H into Λ, which is a sum over the axes and is diagonalised on each, and the rest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import parallel
+from ...arrays import Array
+from ...model.system import System
+from ...spaces import slabs
+from ...spaces.product import ProductSpace
+from .axis import Modes, lines_of
+from .gauss import SampledTerm
+from .samples import Grid, Samples
+
+
+class Separation(NamedTuple):
+    grid: Grid
+    V: Samples
+    mu: Samples
+    modes: list[Modes]
+    rest: list[SampledTerm]
+    least_potential: float
+    inverse_masses: tuple[float, float]
+    """The least and the greatest."""
+    leftover: float
+    """The range of the potential's part of the rest."""
+    stiff: bool
+    """Whether Λ is so far from H that factorising an assembled matrix would be quicker."""
+
+
+def separate(system: System, space: ProductSpace) -> Separation:
+    grid = Grid(lines := lines_of(space, system.gauss_points))
+    V, mu = grid.sample(system.V), grid.sample(system.inverse_mass)
+    effective = V
+    if system.azimuthal:
+        effective = grid.sample(lambda r: system.V(r) + system.centrifugal(r))
+    potentials, leftover = grid.split(effective)
+    rest, modes = [SampledTerm(leftover)], []
+    for d, line in enumerate(lines):
+        profile, remainder = grid.split_along(mu, d)
+        symmetric = d in effective.even & mu.even
+        modes.append(Modes.solve(line, profile, potentials[d], symmetric=symmetric))
+        rest.append(SampledTerm(remainder, d, d, 0.5))
+
+    least, most = grid.extremes(mu)
+    stiff = most / least > 100 or _against_kinetic(grid, modes, leftover) > 100 * most
+    terms = [term for term in rest if not term.f.is_zero]
+    spread = float(np.ptp(grid.extremes(leftover)))
+    return Separation(grid, V, mu, modes, terms, grid.extremes(V)[0], (least, most), spread, stiff)
+
+
+def outer_sum(energies: Sequence[Array]) -> Array:
+    """This rank's slab of λ_i + λ_j + λ_k."""
+    first, *others = np.ix_(energies[0][slabs.share(len(energies[0]))], *energies[1:])
+    return sum(others, first)
+
+
+def _against_kinetic(grid: Grid, modes: Sequence[Modes], V: Samples) -> float:
+    """The greatest ratio of a potential to the kinetic energy that the cell there can hold."""
+    if V.dense is None:
+        return 0.0
+    waves = []
+    for line in (m.line for m in modes):
+        widths = np.diff(line.axis.breakpoints)
+        waves.append(np.repeat(line.axis.degree / widths, len(line.points) // len(widths)) ** 2)
+    x, y, *z = grid.spread(waves, V)
+    across = sum(z, x)[0]
+    ratios = (np.max(np.abs(plane) / (across + k)) for plane, k in zip(V.dense, y, strict=True))
+    return max(parallel.collect(max(ratios, default=0.0)))
