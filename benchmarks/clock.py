@@ -1,7 +1,10 @@
 """What the benchmarks share: a clock, a yardstick for the machine, and a table's rows."""
 
 import logging
+import os
 import resource
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from functools import cache
@@ -38,6 +41,18 @@ def peak_megabytes() -> float:
 
 def report(case: str, seconds: float, remark: str = "") -> None:
     tz.echo(f"{case:58} {seconds:9.4g} s {seconds / pair():9.4g} pairs  {remark}")
+
+
+def run_cases(*cases: Callable[[], None]) -> None:
+    """Run the case that the command line names; or each, on one core in a process of its own."""
+    by_name = {case.__name__: case for case in cases}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"there is no case {unknown.pop()}; choose among {', '.join(by_name)}")
+    if len(sys.argv) == 2:
+        return by_name[sys.argv[1]]()
+    for name in sys.argv[1:] or by_name:
+        command = [sys.executable, sys.argv[0], name]
+        subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, check=True)
 
 
 class Steps(NamedTuple):

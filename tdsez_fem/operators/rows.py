@@ -36,9 +36,12 @@ def combine(terms: Iterable[tuple[complex, Array]]) -> Array:
 
 def inner(left: Array, right: Array) -> Array:
     """This rank's part of ⟨left|right⟩, row by row."""
-    length = right.shape[-1]
-    parts = threads.in_parts(lambda p: np.vecdot(left[..., p], right[..., p]), length, length)
-    return sum(parts[1:], parts[0])
+    if (length := right.shape[-1]) < _PIECE:
+        return np.vecdot(left, right)
+    pairs = list(zip(*np.broadcast_arrays(*np.atleast_2d(left, right)), strict=True))
+    # Unlike `vecdot`, `vdot` lets other threads run.
+    parts = threads.in_parts(lambda p: [np.vdot(a[p], b[p]) for a, b in pairs], length, length)
+    return np.sum(parts, axis=0)
 
 
 def overlaps(left: Array, right: Array) -> Array:

@@ -155,9 +155,10 @@ class Davidson(Search):
 
     def __init__(self, operators: Operators, progress: Progress) -> None:
         super().__init__(operators, progress)
-        # SLEPc keeps three vectors for each of the subspace. In a large problem a narrow one, with
-        # two states at a time, is as quick.
-        self._roomy = operators.size < 300_000
+        # On long vectors a wide subspace costs more than the products that it saves. SLEPc keeps
+        # three vectors for each of it, so the longest are sought two at a time.
+        self._active, self._kept = (20, 6) if operators.size < 10_000 else (6, 2)
+        self._at_once = 2 if operators.size > 300_000 else operators.size
         norm = operators.norms[0]
         self._tolerance = max(min(0.1 * TOLERANCE * norm, 1e-5 * operators.quantum), 1e-15 * norm)
         self._inverse, self._reporting = operators.preconditioner(operators.floor), False
@@ -179,7 +180,7 @@ class Davidson(Search):
 
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
-        self._configure(count if self._roomy else min(count, 2), self._tolerance)
+        self._configure(min(count, self._at_once), self._tolerance)
         self.eps.setFromOptions()
         self._reporting = True
         vectors = self._solve(known, [self._smooth_noise(), self._smooth_noise()])[1]
@@ -210,9 +211,8 @@ class Davidson(Search):
         self.eps.reset()  # frees the last subspace before the next is made
         self.eps.setOperators(self.operators.hamiltonian)
         self.eps.getST().setPreconditionerMat(self.operators.hamiltonian)
-        active = 20 if self._roomy else 4
-        self.eps.setDimensions(count, count + active, active)
-        self.eps.setGDRestart(6 if self._roomy else 2, 1)
+        self.eps.setDimensions(count, count + self._active, self._active)
+        self.eps.setGDRestart(self._kept, 1)
         self.eps.setGDInitialSize(2)
         self.eps.setTolerances(tolerance, 2000 + 400 * count)
 

@@ -14,7 +14,7 @@ from ...spaces.halves import Halves, Matrix, blocks, single
 from .axis import Modes
 from .samples import Samples
 
-_BATCH = 16_000  # Gauss points at a time: what stays in the processor's cache
+_BATCH = 80_000  # Gauss points at a time: more leave the cache, and with fewer, threads queue
 
 type Kind = tuple[bool, bool]
 """On one axis: whether φ is differentiated, and whether only one of φ and ψ is."""
