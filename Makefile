@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint bench
 
 setup:
 	@sh scripts/setup.sh
@@ -16,3 +16,11 @@ lint: setup
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 -m "not ranks"
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m ranks
+
+bench: setup
+	$(BIN)/python benchmarks/one_dimension.py
+	$(BIN)/python benchmarks/three_dimensions.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/hydrogen_pulses.py long_pulse
+	$(BIN)/python benchmarks/scaling.py 1 2 --threads 1 2
+	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/whole_scripts.py h2plus_3d

@@ -1,12 +1,10 @@
 """Hydrogen in strong fields, against values from expansions in partial waves.
 
-python benchmarks/hydrogen_pulses.py [cylinder] [cartesian] [800nm] [static]        (25 minutes)
+python benchmarks/hydrogen_pulses.py [CASE]        (a quarter of an hour)
 """
 
-import sys
-import time
-
 import numpy as np
+from clock import report, run_cases, timed
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, cylinder, strong_field
@@ -14,16 +12,16 @@ from tdsez_fem.meshes import box, cylinder, strong_field
 SHORT = tz.Pulse(frequency=0.3, peak_field=0.1, cycles=3, phase=np.pi / 2, polarisation="z")
 
 
-def atom(radius, lo, hi, energy, finest=0.1):
-    grading = {"degree": 8, "finest": finest, "growth": 4}
+def atom(radius, lo, hi, energy, finest=0.1, degree=8):
+    grading = {"degree": degree, "finest": finest, "growth": 4}
     rho = strong_field(0, radius, energy=energy / 2, **grading)
     z = strong_field(lo, hi, energy=energy, **grading)
-    return tz.System(cylinder(rho, z), potential="-1/sqrt(rho^2 + z^2)", degree=8)
+    return tz.System(cylinder(rho, z), potential="-1/sqrt(rho^2 + z^2)", degree=degree)
 
 
-def drive(states, laser, dt, **options):
+def drive(states, laser, dt, method="magnus4", **options):
     return tz.propagate(
-        states.system, states[0], laser=laser, dt=dt, method="magnus4", project=states, **options
+        states.system, states[0], laser=laser, dt=dt, method=method, project=states, **options
     )
 
 
@@ -51,8 +49,8 @@ def short_pulse_in_a_box():
     check("P(1s)", run.populations[-1, 0], 0.7202168, 1e-3)
 
 
-def long_pulse():
-    """1e14 W/cm², an example of SCID-TDSE by S. Patchkovskii and H. G. Muller."""
+def _survival(system, dt, method, layer):
+    """At 800 nm and 1e14 W/cm²: an example of SCID-TDSE, by S. Patchkovskii and H. G. Muller."""
 
     def A(t):
         u = np.minimum(np.abs(t - 250), 244.9)
@@ -60,9 +58,19 @@ def long_pulse():
         return 0.938582 * np.exp(-3.5425304363e-5 * s**2) * np.cos(0.05695 * u)
 
     laser = {"z": lambda t: (A(t - 1e-3) - A(t + 1e-3)) / 2e-3}
-    states = tz.eigenstates(atom(55, -75, 75, 2.2), 1)
-    run = drive(states, laser, 0.45, until=495, absorber=tz.Absorber(width=25))
+    absorber = tz.Absorber(width=layer)
+    run = drive(tz.eigenstates(system, 1), laser, dt, method, until=495, absorber=absorber)
     check("P(1s)", run.populations[-1, 0], 0.98924, 5e-5)
+
+
+def long_pulse():
+    """The least that meets the tolerance. A smaller box cuts into the Rydberg states."""
+    seconds, _ = timed(lambda: _survival(atom(45, -60, 60, 1, 0.2, 6), 0.35, "pade22", 15))
+    report("hydrogen at 800 nm", seconds)
+
+
+def long_pulse_converged():
+    _survival(atom(55, -75, 75, 2.2), 0.45, "magnus4", 25)
 
 
 def static_field():
@@ -74,14 +82,11 @@ def static_field():
         check(f"decay rate at F = {F}", run.absorption_rate[-1] / run.norm[-1], known, known / 100)
 
 
-CASES = {
-    "cylinder": short_pulse_on_a_cylinder,
-    "cartesian": short_pulse_in_a_box,
-    "800nm": long_pulse,
-    "static": static_field,
-}
-for name in [name for name in CASES if name in sys.argv] or CASES:
-    tz.echo(name)
-    start = time.perf_counter()
-    CASES[name]()
-    tz.echo(f"  in {time.perf_counter() - start:.0f} s")
+if __name__ == "__main__":
+    run_cases(
+        short_pulse_on_a_cylinder,
+        short_pulse_in_a_box,
+        long_pulse,
+        long_pulse_converged,
+        static_field,
+    )

@@ -33,7 +33,7 @@ SPLIT = [
 ]
 
 
-def oscillator_error(dt=0.2, method="magnus4", degree=7, cells=28):
+def oscillator_error(dt=0.08, method="magnus4", degree=7, cells=44):
     """From the `System` on, with every observable recorded."""
     mesh = box(uniform(-9, 9, cells))
     system = tz.System(mesh, potential="x^2/2", degree=degree, basis="bspline")
@@ -81,9 +81,9 @@ def harmonic_runs():
 
 
 def oscillator():
-    error = oscillator_error(0.125)
+    error = oscillator_error()
     assert error < 4e-5
-    seconds = least(lambda: oscillator_error(0.125), 5)
+    seconds = least(oscillator_error, 5)
     report("1D oscillator up to t = 50", seconds, f"error {error:.1e}")
 
 

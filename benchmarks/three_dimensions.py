@@ -3,6 +3,7 @@
 python benchmarks/three_dimensions.py [CASE]        (six minutes, 5 GB)
 """
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import tdsez_fem as tz
 from tdsez_fem.meshes import box, hydrogenic
 
 AXIS = hydrogenic(25, r1=0.08, n_lin=1, n_exp=7)
+PAPER = {"axis": hydrogenic(25, 0.05, 20, 27), "degree": 3, "basis": "bspline", "walls": "neumann"}
 RISING, PEAK = {"z": "0.053*sin(0.057*t)"}, {"z": "0.053*cos(0.057*t)"}
 
 
@@ -28,7 +30,8 @@ def step(states, laser=PEAK, count=23, **options):
 
 def warm_up(**options):
     """Load the libraries and the compiled forms, on a mesh too small to count."""
-    step(tz.eigenstates(atom(hydrogenic(14, 0.2, 1, 4), **options), 1), count=4)
+    with warnings.catch_warnings(action="ignore", category=tz.AccuracyWarning):
+        step(tz.eigenstates(atom(**options | {"axis": hydrogenic(14, 0.2, 1, 4)}), 1), count=4)
 
 
 def remarks(result):
@@ -64,9 +67,8 @@ def variable_mass():
 
 
 def splines():
-    options = {"degree": 3, "basis": "bspline", "walls": "neumann"}
-    warm_up(**options)
-    states = tz.eigenstates(atom(hydrogenic(25, 0.05, 20, 27), **options), 1)
+    warm_up(**PAPER)
+    states = tz.eigenstates(atom(**PAPER), 1)
     assert states[0].space.shape == (97, 97, 97)
     error = abs(states.energies[0] + 0.5)
     assert error < 2e-5
