@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test lint bench lesson
 
 setup:
 	@sh scripts/setup.sh
@@ -8,10 +8,17 @@ setup:
 demo: setup
 	$(BIN)/python demos/dqw.py
 
+lesson: setup
+	mkdir -p results
+	$(BIN)/jupytext --to notebook --output results/lesson.ipynb docs/lesson.md
+	$(BIN)/jupytext --to py:percent --output results/lesson.py docs/lesson.md
+	cd results && ../$(BIN)/python lesson.py
+
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 -m "not ranks"

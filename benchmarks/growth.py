@@ -1,13 +1,13 @@
 """How a 3D step's time and memory grow with the unknowns and the steps, and its share of the peak.
 
-python benchmarks/growth.py [CASE]        (five minutes, 3 GB)
+python benchmarks/growth.py [CASE]        (three minutes, 2 GB)
 """
 
 from unittest.mock import patch
 
 import numpy as np
 from clock import least, peak_megabytes, report, run_cases, timed
-from three_dimensions import atom, remarks, step, warm_up
+from three_dimensions import RISING, atom, remarks, step, warm_up
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import hydrogenic
@@ -43,7 +43,7 @@ def many_steps():
     warm_up()
     states = tz.eigenstates(atom(), 1)
     for count in 100, 1000:
-        result = step(states, count=count)
+        result = step(states, RISING, count)
         report(f"one of {count} steps", result.seconds, f"{peak_megabytes():.0f} MB")
 
 
@@ -62,13 +62,15 @@ def share_of_peak():
         return c
 
     seconds = step(states).seconds
-    for count in 3, 23:
+    for count in 4, 24:
         flops.append(dict.fromkeys(peaks, 0))
         with patch("numpy.matmul", counted):
             step(states, count=count)
     each = {kind: (flops[1][kind] - flops[0][kind]) / 20 for kind in peaks}
     share = sum(each[kind] / peaks[kind] for kind in peaks) / seconds
-    kinds = (f"{each[k] / 1e9:.2f} Gflop in {k} (peak {peaks[k] / 1e9:.0f} a second)" for k in peaks)
+    kinds = (
+        f"{each[k] / 1e9:.2f} Gflop in {k} (peak {peaks[k] / 1e9:.0f} a second)" for k in peaks
+    )
     report("a step", seconds, f"{share:.0%} of the peak: {', '.join(kinds)}")
 
 

@@ -1,6 +1,6 @@
 """Strong scaling: the paper's table for this machine, and a model of it for many more ranks.
 
-    python benchmarks/scaling.py [RANKS ...]        (two minutes for the default, 1 and 2)
+    python benchmarks/scaling.py [RANKS ...]        (half a minute for the default, 1 and 2)
     python benchmarks/scaling.py 16 32 64 128 256 --splines --launcher "srun -n {}"
 
 Each row is 3D hydrogen from `System` to the end of 100 steps, stored in results/scaling.
@@ -17,7 +17,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-# The model's network: a latency in seconds, and each rank's share of the bandwidth in bytes a second.
+# The model's network: its latency in seconds, and its bytes a second for each rank.
 LATENCY, BANDWIDTH = 2e-6, 0.4e9
 
 
@@ -45,10 +45,10 @@ def measure(splines):
     from tdsez_fem import parallel
 
     options = cases.PAPER if splines else {}
-    cases.warm_up(**options)
+    overhead = cases.warm_up(**options).seconds
     solve, states = timed(lambda: tz.eigenstates(cases.atom(**options), 1))
     total, steps = timed(lambda: cases.step(states, cases.RISING, 100, out="results/scaling"))
-    row = {"solve": solve, "step": steps.seconds, "total": solve + total}
+    row = {"overhead": overhead, "solve": solve, "step": steps.seconds, "total": solve + total}
     row |= {"z": steps.run.position[-1, 2], "MB": max(parallel.collect(peak_megabytes()))}
 
     tally = Tally(parallel.world())
@@ -69,8 +69,10 @@ def launch(ranks, threads, arguments):
 
 
 def model(ranks, row, core_seconds):
-    """The busiest rank's planes, a message to each rank in each transpose, and trees of sums."""
-    work = core_seconds * math.ceil(row["planes"] / ranks) / row["planes"]
+    """The busiest rank's planes, beside a step on a tiny mesh, which no rank is spared. Then a
+    message to each rank in each transpose, and trees of sums."""
+    share = math.ceil(row["planes"] / ranks) / row["planes"]
+    work = row["overhead"] + (core_seconds - row["overhead"]) * share
     messages = row["transposes"] * (ranks - 1) + row["sums"] * 2 * math.log2(ranks)
     return work, row["bytes"] / min(ranks, row["planes"]) / BANDWIDTH + messages * LATENCY
 

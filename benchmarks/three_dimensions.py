@@ -1,6 +1,6 @@
 """Ground states and Crank-Nicolson steps of 0.01 in 3D, with every observable recorded.
 
-python benchmarks/three_dimensions.py [CASE]        (six minutes, 5 GB)
+python benchmarks/three_dimensions.py [CASE]        (four minutes, 6 GB)
 """
 
 import warnings
@@ -31,7 +31,7 @@ def step(states, laser=PEAK, count=23, **options):
 def warm_up(**options):
     """Load the libraries and the compiled forms, on a mesh too small to count."""
     with warnings.catch_warnings(action="ignore", category=tz.AccuracyWarning):
-        step(tz.eigenstates(atom(**options | {"axis": hydrogenic(14, 0.2, 1, 4)}), 1), count=4)
+        return step(tz.eigenstates(atom(**options | {"axis": hydrogenic(14, 1, 1, 1)}), 1), count=8)
 
 
 def remarks(result):
@@ -78,6 +78,7 @@ def splines():
 
 def engines():
     """The assembled engine's solver is, at this size, the paper's: GMRES with ASM and ILU(0)."""
+    warm_up(degree=3, engine="assembled")
     system = atom(hydrogenic(14, 0.15, 1, 7), 3, walls="neumann")
     states = tz.eigenstates(system, 1)
     assert states[0].space.shape == (49, 49, 49)

@@ -9,21 +9,15 @@ domain, and move one gradient onto φ. With ψ = Σ c_b N_b and φ = N_a, each t
 reduces them all to (ρ, z). UFL's `inner(a, b)` conjugates b, so the test function comes second.
 """
 
-from .cylinder import Revolved, centrifugal
-from .hamiltonian import absorber, dipole, kinetic, overlap, potential
-from .observables import angular_momentum, coupling, inverse_mass, source, velocity
+from .cylinder import Revolved as Revolved
+from .cylinder import centrifugal as centrifugal
+from .hamiltonian import absorber as absorber
+from .hamiltonian import dipole, kinetic, overlap, potential
+from .observables import angular_momentum, velocity
+from .observables import commutator as commutator
+from .observables import coupling as coupling
+from .observables import inverse_mass as inverse_mass
+from .observables import source as source
 
-__all__ = [
-    "Revolved",
-    "absorber",
-    "angular_momentum",
-    "centrifugal",
-    "coupling",
-    "dipole",
-    "inverse_mass",
-    "kinetic",
-    "overlap",
-    "potential",
-    "source",
-    "velocity",
-]
+# The others serve the engines, and may change.
+__all__ = ["angular_momentum", "dipole", "kinetic", "overlap", "potential", "velocity"]

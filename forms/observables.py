@@ -1,5 +1,7 @@
 """Operators that are measured, and the right-hand side that brings a function into the basis."""
 
+from collections.abc import Callable
+
 from ufl import Form, Measure, SpatialCoordinate, as_vector, dot, grad, inner
 from ufl.core.expr import Expr
 
@@ -16,6 +18,14 @@ def velocity(psi: Expr, phi: Expr, inverse_mass: Expr, direction: Expr, dx: Meas
     """
     d_psi, d_phi = dot(direction, grad(psi)), dot(direction, grad(phi))
     return -0.5j * inverse_mass * (inner(d_psi, phi) - inner(psi, d_phi)) * dx
+
+
+def commutator(
+    psi: Expr, phi: Expr, term: Callable[..., Form], direction: Expr, dx: Measure
+) -> Form:
+    """[A, e·r] for the form of any term A. That term adds i times this to the velocity."""
+    x = dot(direction, SpatialCoordinate(dx.ufl_domain()))
+    return term(x * psi, phi, dx) - term(psi, x * phi, dx)
 
 
 def angular_momentum(psi: Expr, phi: Expr, dx: Measure) -> Form:

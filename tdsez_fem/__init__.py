@@ -6,10 +6,10 @@ Names are imported on first use, so that reading stored results needs no DOLFINx
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import analysis, meshes, plot, splines, units
+    from . import analysis, forms, meshes, plot, splines, units
     from .accuracy import estimate_errors
     from .errors import AccuracyWarning, ConvergenceError
     from .evolution import propagate
@@ -69,6 +69,7 @@ __all__ = [
     "echo",
     "eigenstates",
     "estimate_errors",
+    "forms",
     "heterostructure",
     "layers",
     "load",

@@ -11,7 +11,7 @@ __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx", "ufl"]
 _HOW_TO_INSTALL = (
     "Solving needs DOLFINx 0.11 with complex PETSc and SLEPc. On Linux x86-64, run `make setup` or "
     '`pip install ".[wheels]"` in the tdsez-fem checkout. Elsewhere, use '
-    '`conda install -c conda-forge fenics-dolfinx slepc4py "petsc=*=complex*"`.'
+    "`conda env create -f environment.yml` there."
 )
 
 parallel.world()

@@ -91,6 +91,8 @@ def _signatures(ops: Operators, laser: Laser, times: Array) -> dict[str, list[fl
     for f in (ops.system.V, ops.system.m):
         if f.expression is None:
             result[f.name] = _moments(ops, f)
+    if ops.system.terms:
+        result["terms"] = _responses(ops)
     return result
 
 
@@ -132,7 +134,8 @@ def _changes(
     if not ops.space.matches(earlier.initial.space):
         yield "the mesh, the basis or the walls"
     was, now = map(header.describe_system, (earlier.recorded.system, ops.system))
-    pairs = {f"the {name}": (was[name], now[name]) for name in ("potential", "mass", "quadrature")}
+    names = "potential", "mass", "quadrature", "terms"
+    pairs = {f"the {name}": (was.get(name), now.get(name)) for name in names}
     pairs |= {words: (old[name], new[name]) for name, words in _ARGUMENTS.items()}
     pairs |= {
         f"the record's {name}": (value, new["record"][name])
@@ -148,18 +151,25 @@ def _changes(
     elif not differing:
         times = timeline.even_steps(old["start"], old["dt"], old["until"])
         for name, values in _signatures(ops, laser, times).items():
-            if not np.allclose(values, old.get("signatures", {}).get(name, values), 1e-12, 0):
+            rounding = 1e-9 if name == "terms" else 1e-12  # derivatives cancel digits
+            if not np.allclose(values, old.get("signatures", {}).get(name, values), rounding, 0):
                 yield f"the values of the {name}"
+
+
+def _responses(ops: Operators) -> list[float]:
+    """|A b| and |A b + s b|, for the terms with V as A, and a vector b that has no symmetry."""
+    b = ops.source(lambda r: np.exp(1j * np.tanh(_ramp(ops, r) - 1)))[0]
+    image = ops.potential @ b
+    return [size := image.norm(), (image + (1 + 0.6j) * size / b.norm() * b).norm()]
+
+
+def _ramp(ops: Operators, r: Points) -> Array:
+    bounds = enumerate(ops.system.mesh.bounds)
+    return np.asarray(sum((d + 1.3) * (r[d] - lo) / (hi - lo) for d, (lo, hi) in bounds))
 
 
 def _moments(ops: Operators, f: Coefficient) -> list[float]:
     """∫ f², and ∫ (f + g)² for a ramp g of its size, which tells f from −f and from its mirror."""
-    bounds = ops.system.mesh.bounds
     square = ops.source(f)[1]
-    size = np.sqrt(square / np.ptp(bounds, axis=1).prod())
-
-    def ramped(r: Points) -> Array:
-        ramp = sum((d + 1.3) * (r[d] - lo) / (hi - lo) for d, (lo, hi) in enumerate(bounds))
-        return f(r) + size * ramp
-
-    return [square, ops.source(ramped)[1]]
+    size = np.sqrt(square / np.ptp(ops.system.mesh.bounds, axis=1).prod())
+    return [square, ops.source(lambda r: f(r) + size * _ramp(ops, r))[1]]

@@ -9,7 +9,7 @@ from .arrays import Array
 from .errors import suggestion
 from .model import pulse as pulses
 from .model.record import NEED_STATES, UNITS
-from .model.system import System
+from .model.system import System, WeakForm
 from .spaces.wavefunction import Wavefunction
 from .states import States
 
@@ -40,6 +40,14 @@ class Run(display.Tabular):
         """The laser, if it was given as a `Pulse`."""
         data = self.inputs["laser"].get("pulse")
         return pulses.restore(data) if data else None
+
+    def measure(self, term: WeakForm) -> Array:
+        """⟨ψ|A|ψ⟩ at each snapshot, for a function of (psi, phi, dx) that returns A's UFL form."""
+        if not self.snapshots:
+            raise ValueError("measure needs snapshots; pass record=Record(snapshots=...)")
+        from .observables import custom  # a stored run loads without DOLFINx
+
+        return custom.means(self.system, term, self.snapshots)
 
     def __getattr__(self, name: str) -> Array:
         series = self.__dict__.get("series", {})

@@ -12,7 +12,7 @@ from .arrays import Array
 from .errors import positive_number, warn
 from .meshes.product import ProductMesh
 from .model.coefficient import Points
-from .model.system import System
+from .model.system import System, WeakForm
 from .observables.diagnostics import Diagnostics
 from .spaces.wavefunction import Wavefunction
 from .units import eV, meV
@@ -106,6 +106,12 @@ class States(Sequence[Wavefunction], display.Tabular):
     def diagnostics(self) -> Diagnostics:
         """How well these states keep the identities of exact ones. Print it."""
         return self._between().diagnostics(self.energies, self.residuals)
+
+    def measure(self, term: WeakForm) -> Array:
+        """⟨m|A|n⟩, indexed [m, n], for a function of (psi, phi, dx) that returns A's UFL form."""
+        from .observables import custom  # stored states load without DOLFINx
+
+        return custom.between(self.system, term, self)
 
     def by_angular_momentum(self, *, tolerance: float | None = None) -> "States":
         """The same levels, each in the basis of definite L_z, from lowest L_z to highest.

@@ -31,7 +31,7 @@ def eigenstates(
 ) -> States:
     """The lowest `count` states of a system, or those nearest an energy, in ascending order.
 
-    The states are real, orthonormal, and the same on any engine and any number of ranks.
+    The states are orthonormal, real if H is, and the same on any engine and number of ranks.
 
     Args:
         near: An energy, in hartree.

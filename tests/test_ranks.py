@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import PREAMBLE
 from known import ROOT
 from numpy.testing import assert_allclose
 
@@ -121,3 +122,37 @@ def test_more_ranks_than_cells(python):
                 tz.echo(states.energies[0] / len(axes), run.energy[-1] / len(axes))
     """
     assert_allclose(np.array(python(script, ranks=4).stdout.split(), float), [0.5] * 12, atol=1e-9)
+
+
+def test_eight_ranks_agree_with_one(python):
+    script = """
+        from tdsez_fem import forms
+        axis = uniform(-5, 5, 4)
+        for axes, options in (
+            (3, {}), (3, {"basis": "bspline"}), (2, {"terms": [forms.angular_momentum]})
+        ):
+            V = "sqrt(1 + x^2 + y^2)" + " + z^2/(2 + x^2)" * (axes == 3)
+            system = tz.System(box(*[axis] * axes), potential=V, degree=2, **options)
+            states = tz.eigenstates(system, 1)
+            run = tz.propagate(system, states[0], laser={"y": "0.2"}, dt=0.1, until=0.1)
+            tz.echo(*states.energies, *run.velocity[-1], run.final(*[0.3] * axes).real)
+        tz.echo(states.measure(forms.angular_momentum).real.item())
+    """
+    one, eight = (np.array(python(script, ranks=n).stdout.split(), float) for n in (1, 8))
+    assert_allclose(eight, one, rtol=0, atol=1e-9)
+
+
+def test_ranks_take_one_thread_each_and_compile_a_form_once(python, tmp_path):
+    (compiler := tmp_path / "cc").write_text('#!/bin/sh\necho "$@" >> "$0.log"\nexec cc "$@"\n')
+    compiler.chmod(0o755)
+    script = """
+        from threadpoolctl import threadpool_info
+        for engine in "tensor", "assembled":
+            tz.eigenstates(tz.System(box([0, 1, 2], [0, 1, 2]), degree=2, engine=engine), 1)
+        assert {library["num_threads"] for library in threadpool_info()} == {1}
+    """
+    unset = "import os\ndel os.environ['OMP_NUM_THREADS']\n"
+    variables = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "CC": str(compiler)}
+    python(script, ranks=2, preamble=unset + PREAMBLE, **variables)
+    compiled = (tmp_path / "cc.log").read_text().count(" -c ")
+    assert compiled == len(list(tmp_path.glob("cache/fenics/*.so"))) > 0

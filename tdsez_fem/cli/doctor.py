@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import __version__
+from ..version import __version__
 from .arguments import RANK_VARIABLES
 
 _PACKAGES = ("numpy", "scipy", "h5py", "numba", "sympy", "lark", "matplotlib", "meshio", "rich")

@@ -11,13 +11,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .. import __version__, parallel
+from .. import parallel
 from ..arrays import Array
 from ..run import Run
 from ..spaces.product import ProductSpace
 from ..states import States
 from ..storage import hdf5
 from ..storage.directory import Directory
+from ..version import __version__
 from .dressing import Dressed
 from .job import Job
 from .settings import Deck

@@ -139,14 +139,18 @@ class Coefficient:
         return np.broadcast_to(values, flat[0].shape).astype(self._dtype)
 
 
+def name_of(function: Callable[..., Any]) -> str:
+    if isinstance(function, Unavailable):
+        return function.name
+    return getattr(function, "__qualname__", type(function).__name__)
+
+
 def describe(given: Formula | Mapping[str, Formula]) -> Any:
     """A user's input as JSON data."""
     if isinstance(given, Mapping):
         return {"by_name": {name: describe(part) for name, part in given.items()}}
-    if isinstance(given, Unavailable):
-        return {"function": given.name}
     if callable(given):
-        return {"function": getattr(given, "__qualname__", type(given).__name__)}
+        return {"function": name_of(given)}
     if isinstance(given, numbers.Integral):
         return int(given)
     return given if isinstance(given, str) else float(given)

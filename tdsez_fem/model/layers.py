@@ -14,7 +14,7 @@ from ..meshes.product import box
 from ..meshes.unstructured import Mesh
 from ..units import nm
 from .materials import Material, profile, resolve
-from .system import System, Walls
+from .system import System, Walls, WeakForm
 
 type Medium = str | Material
 type Layer = tuple[Medium, float] | tuple[Medium, Medium, float] | tuple[Sequence[Layer], int]
@@ -31,12 +31,13 @@ def layers(
     bias: float = 0.0,
     walls: Walls = "dirichlet",
     basis: str = "lagrange",
+    terms: Sequence[WeakForm] = (),
     engine: str = "auto",
 ) -> System:
     """The System for a stack of layers, from left to right about x = 0.
 
     Every interface is a cell boundary, and the cells resolve states up to twice the range of the
-    potential. `walls`, `basis` and `engine` are those of `System`.
+    potential. `walls`, `basis`, `terms` and `engine` are those of `System`.
 
     Args:
         stack: Each entry is (material, thickness), a graded layer (first, last, thickness), or a
@@ -70,6 +71,7 @@ def layers(
         degree=_DEGREE,
         walls=walls,
         basis=basis,
+        terms=terms,
         engine=engine,
     )
 

@@ -1,7 +1,7 @@
 """What is solved, and in which basis."""
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,8 @@ from ..meshes.unstructured import Mesh, UnstructuredMesh
 from .coefficient import Coefficient, Formula, Points
 
 type Walls = str | Mapping[str, str | Sequence[str]]
+type WeakForm = Callable[[Any, Any, Any], Any]
+"""From the trial function, the test function and the measure to a UFL form."""
 
 _WALLS = ("dirichlet", "neumann")
 _DEFAULT_DEGREE = {1: 8, 2: 6, 3: 4}
@@ -37,6 +39,8 @@ class System:
             name, such as ``{"x": ("neumann", "dirichlet")}``. Walls left out are Dirichlet.
         azimuthal: On a cylinder, the l of Ψ = ψ(ρ, z) exp(ilφ).
         quadrature: Gauss points for each cell and axis; by default degree + 2.
+        terms: Further parts of H, each a function of (psi, phi, dx) that returns a UFL form. Their
+            sum must be Hermitian.
         engine: "tensor", "assembled", or "auto" for the faster of those that can do the job.
     """
 
@@ -49,6 +53,7 @@ class System:
     walls: Walls = "dirichlet"
     azimuthal: int = 0
     quadrature: int | None = None
+    terms: Sequence[WeakForm] = ()
     engine: str = "auto"
 
     def __post_init__(self) -> None:
@@ -63,6 +68,11 @@ class System:
             for name, value in (("basis", "bspline"), ("engine", "tensor")):
                 if getattr(self, name) == value:
                     raise ValueError(f"{name}={value!r} needs a product mesh, from meshes.box")
+        if not isinstance(self.terms, Sequence) or not all(map(callable, self.terms)):
+            raise TypeError("terms must be a list of functions of (psi, phi, dx)")
+        object.__setattr__(self, "terms", tuple(self.terms))
+        if self.terms and self.engine == "tensor":
+            raise ValueError("terms need stored matrices; use engine='assembled' or 'auto'")
         if isinstance(self.azimuthal, bool) or not isinstance(self.azimuthal, numbers.Integral):
             raise ValueError(f"azimuthal must be a whole number, not {self.azimuthal!r}")
         if self.azimuthal and not self.mesh.cylindrical:
@@ -158,6 +168,7 @@ class System:
             f"System({self.mesh!r}, potential={_brief(self.potential)}, mass={_brief(self.mass)}, "
             f"degree={self.order}, basis={self.basis!r}, walls={self.walls!r}"
             + f", azimuthal={self.azimuthal}" * self.mesh.cylindrical
+            + f", terms=[{', '.join(map(_brief, self.terms))}]" * bool(self.terms)
             + ")"
         )
 

@@ -17,14 +17,16 @@ def threshold(
     """The potential on the lowest wall through which a state of some energy could leave.
 
     None if there is no such wall, or if the way out is a channel, as along a wire or a wetting
-    layer, whose own zero-point energy would have to be added.
+    layer, whose own zero-point energy would have to be added. None also if H has terms of the
+    user's own, which may shift it.
 
     Args:
         lined: The faces behind an absorber, or None for all.
         leaned: The bare faces that the state leans on, which are thus real.
     """
-    mesh = system.mesh
-    if isinstance(mesh, ProductMesh):
+    if system.terms:
+        return None
+    if isinstance(mesh := system.mesh, ProductMesh):
         outer = outer_faces(system) or ()
         if mesh.dimension > 1 and set(leaned) & {*outer, "rho-"}:
             return None

@@ -13,6 +13,8 @@ from ..operators.interface import Term
 
 def force_terms(system: System) -> list[list[Term]]:
     """For each moving axis α, the terms of a_α that do not hold the field."""
+    if system.terms:
+        raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
     V, mu, r = symbolic(system.V), 1 / symbolic(system.m), symbols(names)
     result = []

@@ -35,20 +35,13 @@ class Watch:
         self._norm = initial.mean(operators.overlap).real.item()
         self._absorbing = lined is None or len(lined) > 0
         self._coarseness = operators.combine(_coarseness_terms(operators.system))
+        rims, limit = _bare_rims(operators.system, lined), 10 * boundary.AT_THE_WALL
+        self._rim, self._at_first = self._weigh(initial, list(rims.values()))
         self.leaned: list[str] = []
-        rims, self._at_first = [], 0.0
-        for face, rim in _bare_rims(operators.system, lined).items():
-            share = self._share(initial, operators.combine([Term(rim)])).item()
-            if share < 10 * boundary.AT_THE_WALL:
-                rims.append(rim)
-                self._at_first += share
-            else:
-                self.leaned.append(face)
-        self._rim = (
-            operators.combine([Term(lambda p: np.asarray(sum(rim(p) for rim in rims)))])
-            if rims
-            else None
-        )
+        if self._at_first >= limit:  # only then is a matrix for each face worth building
+            self.leaned = [f for f, rim in rims.items() if self._weigh(initial, [rim])[1] >= limit]
+            watched = [rim for face, rim in rims.items() if face not in self.leaned]
+            self._rim, self._at_first = self._weigh(initial, watched)
 
     def check(self, times: Array, before: Images, states: Images) -> None:
         """Look at some states, and at those a step before them."""
@@ -86,6 +79,13 @@ class Watch:
             f"the norm has drifted by {drift.max():.1e} {{when}}; the linear solver's tolerance is "
             "too loose",
         )
+
+    def _weigh(self, state: Images, rims: Sequence[Field]) -> tuple[Mat | None, float]:
+        """The matrix of some rims together, and a state's share in them."""
+        if not rims:
+            return None, 0.0
+        matrix = self._operators.combine([Term(lambda p: np.asarray(sum(f(p) for f in rims)))])
+        return matrix, self._share(state, matrix).item()
 
     def _share(self, states: Images, matrix: Mat) -> Array:
         return states.glance(matrix) / self._norm

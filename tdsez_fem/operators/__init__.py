@@ -38,6 +38,9 @@ def _build(system: System, options: tuple[str, ...]) -> Operators:
         raise ValueError(
             "the mesh has no unknowns between its walls; use more cells or a higher degree"
         )
+    if system.terms:
+        roughness.check(system)
+        return AssembledOperators(system, space)
     result: Operators | None = None
     if isinstance(space, ProductSpace) and system.engine != "assembled" and not options:
         if system.mesh.dimension == 1:

@@ -10,11 +10,12 @@ from .. import forms, parallel
 from ..arrays import Array
 from ..backend import MPI
 from ..model.coefficient import Field
-from ..model.system import System
+from ..model.system import System, WeakForm
 from ..spaces.wavefunction import Space
+from . import terms
 from .assembly import Assembler
 from .interface import Mat, Term, Vec
-from .stored import SAME, StoredOperators
+from .stored import SAME, StoredOperators, summed
 from .unknowns import Unknowns
 
 
@@ -32,6 +33,12 @@ class AssembledOperators(StoredOperators):
         self._set_scales(*np.min(parallel.collect(least), axis=0))
         if self.total(np.array(len(self.unknowns.index))) == 0:
             raise ValueError("the mesh has no unknowns between its walls; use a higher degree")
+        if system.terms:
+            own = summed(map(self._own_matrix, system.terms))
+            terms.check_hermitian(own)
+            self.real = terms.is_real(own)
+            self.floor -= terms.greatest_energy(own, self.overlap)
+            self.potential.axpy(1, own, SAME)
 
     @cached_property
     def overlap(self) -> Mat:
@@ -59,7 +66,11 @@ class AssembledOperators(StoredOperators):
 
     @cached_property
     def velocities(self) -> list[Mat]:
-        return [self._matrix(forms.velocity, self._mu, e) for e in self._directions]
+        result = [self._matrix(forms.velocity, self._mu, e) for e in self._directions]
+        for commutator in map(terms.commutator, self.system.terms):
+            for velocity, e in zip(result, self._directions, strict=True):
+                velocity.axpy(1j, self._matrix(commutator, None, e), SAME)
+        return result
 
     @cached_property
     def angular_momentum(self) -> Mat:
@@ -74,6 +85,16 @@ class AssembledOperators(StoredOperators):
         values = self._sample(f)
         b = self.unknowns.restrict(self.assembler.source(values), self.vector())
         return b, self.assembler.integral(np.abs(values) ** 2).real
+
+    def action(self, term: WeakForm) -> Callable[[Vec], Vec]:
+        """From c to A c for a user's term, with no matrix stored."""
+        with terms.blaming(term):
+            act = self.assembler.action(terms.checked(term))
+        return lambda c: self.unknowns.restrict(act(self.unknowns.extend(c)), self.vector())
+
+    def _own_matrix(self, term: WeakForm) -> Mat:
+        with terms.blaming(term):
+            return self._matrix(terms.checked(term))
 
     def _sample(self, f: Field) -> Array:
         with parallel.agreed():

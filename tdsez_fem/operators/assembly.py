@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .. import forms
 from ..arrays import Array
-from ..backend import basix, dolfinx, ufl
+from ..backend import PETSc, basix, dolfinx, ufl
 from ..meshes.generators import generate
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh
@@ -53,15 +53,13 @@ class Assembler:
         The result is SciPy's, with this rank's rows and its local numbers of the columns. All share
         one pattern of entries. A real form is integrated in real arithmetic.
         """
-        if form not in self._compiled:
-            self._compiled[form] = self._compile(form, f is not None, values, float)
-        compiled, coefficient, constants, dtype = self._compiled[form]
+        compiled, coefficient, constants, dtype = self._form(form, f is not None, values)
         if f is not None:
             coefficient.x.array[:] = f
         for constant, value in zip(constants, values, strict=True):
             constant.value = value
         if dtype not in self._matrices:
-            pattern = dolfinx.fem.create_sparsity_pattern(compiled)
+            pattern = dolfinx.fem.create_sparsity_pattern(self._form(forms.overlap).form)
             pattern.finalize()
             self._matrices[dtype] = dolfinx.la.matrix_csr(pattern, dtype=dtype)
         matrix = self._matrices[dtype]
@@ -73,6 +71,32 @@ class Assembler:
         shape = self.columns.size_local, self.columns.size_local + self.columns.num_ghosts
         entries = matrix.data[: starts[-1]].copy(), matrix.indices[: starts[-1]].copy()
         return sparse.csr_array((*entries, starts.copy()), shape=shape)
+
+    def action(self, form: Callable[..., Any]) -> Callable[[Array], Vec]:
+        """A function from this rank's coefficients of ψ to the form's value for each φ."""
+        dtype = float if is_real(form(self._psi, self._phi, self._dx)) else complex
+        psi = dolfinx.fem.Function(self.space, dtype=dtype)
+        compiled = compile_form(form(psi, self._phi, self._dx), dtype)
+
+        def part(values: Array) -> Array:
+            psi.x.array[: len(values)] = values
+            psi.x.scatter_forward()
+            vector = dolfinx.fem.assemble_vector(compiled)
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            return vector.array[: len(values)].copy()
+
+        def act(c: Array) -> Vec:
+            image = part(c) if dtype is complex else part(c.real) + 1j * part(c.imag)
+            return PETSc.Vec().createWithArray(image, comm=self.domain.comm)
+
+        return act
+
+    def _form(
+        self, form: Callable[..., Any], sampled: bool = False, values: Sequence[Array] = ()
+    ) -> _Compiled:
+        if form not in self._compiled:
+            self._compiled[form] = self._compile(form, sampled, values, float)
+        return self._compiled[form]
 
     def _compile(
         self, form: Callable[..., Any], sampled: bool, values: Sequence[Array], dtype: type

@@ -9,8 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import parallel
 from ..backend import dolfinx, ufl
+from ..scratch import private_folder
 
 SEED = "TDSEZ_FEM_FORMS"
 """The environment variable that names a read-only folder of compiled forms, as an image has."""
@@ -18,6 +21,8 @@ SEED = "TDSEZ_FEM_FORMS"
 
 def is_real(form: Any) -> bool:
     """Whether a form holds no complex number, and takes no function's imaginary part."""
+    if any(np.iscomplexobj(constant.value) for constant in form.constants()):
+        return False
     nodes = (ufl.corealg.traversal.unique_pre_traversal(i.integrand()) for i in form.integrals())
     kinds = ufl.classes.ComplexValue, ufl.classes.Imag
     return not any(isinstance(node, kinds) for integrand in nodes for node in integrand)
@@ -45,12 +50,8 @@ def cache_folder() -> Path:
 
 def _candidates() -> Iterator[Path]:
     yield Path(dolfinx.jit.get_options()["cache_dir"])
-    private = Path(tempfile.gettempdir(), f"tdsez-fem-{os.getuid()}")
-    with suppress(OSError):
-        private.mkdir(mode=0o700, exist_ok=True)
-        # What lies there is loaded as code, so nobody else may be able to put it there.
-        if (status := private.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield private / "fenics"
+    if private := private_folder():
+        yield private / "fenics"
 
 
 def _seed(folder: Path) -> None:

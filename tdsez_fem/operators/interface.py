@@ -52,6 +52,8 @@ class Operators(ABC):
     engine: str
     orthonormal = False
     """Whether the overlap is the identity."""
+    real = True
+    """Whether H is real, as it is unless a user's term makes it otherwise."""
     costly_inverse = False
     """Whether each solve with H − σM takes many iterations."""
     odd_axes: frozenset[int] = frozenset()
@@ -80,7 +82,7 @@ class Operators(ABC):
     @cached_property
     @abstractmethod
     def hamiltonian(self) -> Mat:
-        """Kinetic plus potential: no field and no absorber."""
+        """Kinetic plus potential, with the system's own terms: no field and no absorber."""
 
     @cached_property
     @abstractmethod
@@ -194,6 +196,10 @@ class Operators(ABC):
             images = self.apply(matrix, right[first : first + count].astype(complex, copy=False))
             result[:, first : first + count] = rows.overlaps(left, images)
         return self.total(result)
+
+    def like_states(self, values: Array) -> Array:
+        """Numbers that are real wherever the eigenstates are, without their rounding's rest."""
+        return values.real if self.real else values
 
     def total(self, local: Array) -> Array:
         """The sum over the ranks that share the vectors."""

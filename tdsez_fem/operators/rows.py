@@ -10,7 +10,7 @@ from ..arrays import Array
 type Sum = Sequence[tuple[complex, Array]]
 """Coefficients with their arrays, all of one shape."""
 
-_PIECE = 16_384
+_PIECE = 65_536
 
 
 def combine(terms: Iterable[tuple[complex, Array]]) -> Array:

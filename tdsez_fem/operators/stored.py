@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -39,9 +39,11 @@ class StoredOperators(Operators):
         return result
 
     def combine(self, terms: Sequence[Term]) -> Mat:
-        result, *others = map(self._term, terms)
-        for other in others:
-            result.axpy(1, other, SAME)
+        return summed(map(self._term, terms))
+
+    def vector(self, values: Array | None = None) -> Vec:
+        result = PETSc.Vec().createMPI((len(self._index), PETSc.DECIDE), comm=self.comm)
+        result.array_w[:] = 0 if values is None else values.ravel()
         return result
 
     def solve_overlap(self, vectors: Array) -> Array:
@@ -103,6 +105,14 @@ class StoredOperators(Operators):
         ordered = PETSc.Vec().createMPI(sizes, comm=self.comm)
         index = PETSc.IS().createGeneral(self._index.astype(PETSc.IntType), comm=self.comm)
         return PETSc.Scatter().create(ordered, index, self.vector(), None), ordered
+
+
+def summed(matrices: Iterable[Mat]) -> Mat:
+    """The sum of matrices of one pattern, in the first."""
+    result = next(others := iter(matrices))
+    for other in others:
+        result.axpy(1, other, SAME)
+    return result
 
 
 class _StepSolver:

@@ -80,6 +80,14 @@ class Unknowns:
         rows.sort_indices()
         return rows.data, rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
 
+    def extend(self, vector: Vec) -> Array:
+        """This rank's Lagrange coefficients, for a vector of the unknowns."""
+        if self._extraction:
+            return (self._extraction @ vector).array_r.copy()
+        result = np.zeros(self._assembler.space.dofmap.index_map.size_local, complex)
+        result[self._kept] = vector.array_r
+        return result
+
     def restrict(self, lagrange: Vec, result: Vec) -> Vec:
         if self._extraction:
             self._extraction.multTranspose(lagrange, result)

@@ -50,7 +50,7 @@ def fix_basis(operators: Operators, vectors: Array) -> Array:
     matrix = operators.brackets(
         vectors, operators.combine([Term(_scaled(operators, weight))]), vectors
     )
-    values, mixtures = parallel.on_root(lambda: linalg.eigh(matrix.real))
+    values, mixtures = parallel.on_root(lambda: linalg.eigh(operators.like_states(matrix)))
     vectors = mixtures.T @ vectors
     for tied in runs(values, _NEGLIGIBLE * values.max()):
         if len(tied) > 1:
@@ -64,7 +64,7 @@ def fix_signs(operators: Operators, vectors: Array) -> None:
     if np.any(np.abs(first) < _NEGLIGIBLE):
         second = _overlaps(operators, vectors, lambda *X: np.exp(sum(map(np.multiply, _SLOPES, X))))
         first = np.where(np.abs(first) < np.minimum(_NEGLIGIBLE, np.abs(second)), second, first)
-    vectors[first < 0] *= -1
+    vectors *= np.where(first == 0, 1, np.sign(first))[:, None]
 
 
 def _by_parity(operators: Operators, vectors: Array) -> Array:
@@ -72,19 +72,20 @@ def _by_parity(operators: Operators, vectors: Array) -> Array:
 
     Each projector on a monomial commutes with the reflections, so their sum does too.
     """
-    matrix = np.zeros((len(vectors), len(vectors)))
+    matrix = np.zeros((len(vectors), len(vectors)), vectors.dtype)
     for rank, powers in enumerate(product(range(3), repeat=operators.dimension)):
         overlaps = _overlaps(
             operators, vectors, lambda *X, p=powers: math.prod(map(np.power, X, p))
         )
         if np.linalg.norm(overlaps) > _NEGLIGIBLE:
-            matrix -= 0.45**rank * np.outer(overlaps, overlaps) / (overlaps @ overlaps)
+            matrix -= 0.45**rank * np.outer(overlaps, overlaps.conj()) / np.vdot(overlaps, overlaps)
     return parallel.on_root(lambda: linalg.eigh(matrix))[1].T @ vectors
 
 
 def _overlaps(operators: Operators, vectors: Array, f: Callable[..., Array | int]) -> Array:
     b, norm = operators.source(_scaled(operators, f))
-    return operators.total(rows.overlaps(vectors, b.array_r[None]))[:, 0].real / np.sqrt(norm)
+    overlaps = operators.total(rows.overlaps(vectors, b.array_r[None]))[:, 0]
+    return operators.like_states(overlaps) / np.sqrt(norm)
 
 
 def _scaled(operators: Operators, f: Callable[..., Array | int]) -> Field:

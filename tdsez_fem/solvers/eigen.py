@@ -21,7 +21,7 @@ from .searches import TOLERANCE, Davidson, ShiftInvert
 class Eigenpairs(NamedTuple):
     energies: Array
     vectors: Array
-    """Real and orthonormal, with this rank's entries of each as a row."""
+    """Orthonormal, and real if H is, with this rank's entries of each as a row."""
     residuals: Array
     """Backward errors."""
 
@@ -162,17 +162,21 @@ def _distance(energies: Array, near: float | None) -> Array:
 
 
 def _real_span(operators: Operators, vectors: Array) -> Array:
-    """Real vectors for orthonormal complex ones. H is real, so both parts are eigenvectors."""
+    """Real vectors for orthonormal complex ones. If H is real, both parts are eigenvectors."""
+    if not operators.real:
+        return vectors
     parts = np.concatenate([vectors.real, vectors.imag])
     weights, mixtures = linalg.eigh(operators.brackets(parts, operators.overlap, parts).real)
     return mixtures[:, weights > 0.25].T @ parts
 
 
 def _ritz(operators: Operators, vectors: Array) -> tuple[Array, Array]:
-    """The best orthonormal eigenpairs within the span of some real vectors."""
+    """The best orthonormal eigenpairs within the span of some vectors."""
     M, H = (
-        operators.brackets(vectors, A, vectors).real
+        operators.like_states(operators.brackets(vectors, A, vectors))
         for A in (operators.overlap, operators.hamiltonian)
     )
-    energies, mixtures = parallel.on_root(lambda: linalg.eigh((H + H.T) / 2, (M + M.T) / 2))
+    energies, mixtures = parallel.on_root(
+        lambda: linalg.eigh((H + H.conj().T) / 2, (M + M.conj().T) / 2)
+    )
     return energies, mixtures.T @ vectors

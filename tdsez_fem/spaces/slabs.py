@@ -141,7 +141,7 @@ def _lines(matrix: Any, lines: Array, images: Array) -> None:
 
 
 def _split_lines(matrix: Any, lines: Array, images: Array) -> None:
-    count = max(128, 16_000 // lines.shape[1])  # at a time, so that the copies stay in cache
+    count = max(128, 64_000 // lines.shape[1])  # at a time, so that the copies stay in cache
     for start in range(0, len(lines), count):
         batch, target = lines[start : start + count], images[start : start + count]
         parts = np.empty((2 * len(batch), images.shape[1]), images.real.dtype)

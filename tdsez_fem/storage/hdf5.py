@@ -12,9 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import __version__, parallel
+from .. import parallel
 from ..arrays import Array
 from ..spaces import slabs
+from ..version import __version__
 
 FORMAT, FORMAT_VERSION = "tdsez-fem", 1
 

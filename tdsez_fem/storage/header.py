@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import __version__, parallel
+from .. import parallel
 from ..meshes.product import ProductMesh, box, cylinder
 from ..meshes.unstructured import Mesh, UnstructuredMesh
 from ..model.coefficient import describe, restore
@@ -18,6 +18,7 @@ from ..model.system import System
 from ..spaces.product import ProductSpace
 from ..spaces.unstructured import UnstructuredSpace
 from ..spaces.wavefunction import Space, space_of
+from ..version import __version__
 
 _LIBRARIES = (
     "dolfinx", "basix", "ufl", "ffcx", "petsc4py", "slepc4py", "mpi4py",
@@ -69,6 +70,7 @@ def read(file: h5py.File) -> tuple[System, Space, dict[str, Any]]:
     inputs = json.loads(file["inputs"][()])
     given = inputs.pop("system")
     given |= {name: restore(given[name]) for name in ("potential", "mass")}
+    given["terms"] = list(map(restore, given.get("terms", ())))
     system = System(_read_mesh(file), **given)
     if isinstance(system.mesh, ProductMesh):
         return system, space_of(system), inputs
@@ -94,7 +96,7 @@ def describe_system(system: System) -> dict[str, Any]:
         "azimuthal": int(system.azimuthal),
         "quadrature": system.gauss_points,
         "engine": system.engine,
-    }
+    } | ({"terms": list(map(describe, system.terms))} if system.terms else {})
 
 
 def _read_mesh(file: h5py.File) -> Mesh:

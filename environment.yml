@@ -1,0 +1,25 @@
+# The route on macOS and ARM. From the repository's root:
+#     conda env create -f environment.yml && conda activate tdsez-fem && pip install --no-deps .
+name: tdsez-fem
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.12
+  - pip
+  - c-compiler
+  - fenics-dolfinx=0.11
+  - mpich
+  - petsc=*=*complex*
+  - slepc4py
+  - h5py>=3.10
+  - lark>=1.1
+  - matplotlib-base>=3.10
+  - meshio>=5.3.5
+  - numba>=0.60
+  - numpy>=2.0
+  - python-gmsh>=4.13
+  - rich>=13
+  - scipy>=1.13
+  - sympy>=1.12
+  - threadpoolctl>=3.2
