@@ -22,7 +22,7 @@ cp -r "$source/demos" "$source/LICENSE" $prefix
 scratch=$(mktemp -d)
 (cd "$scratch" && XDG_CACHE_HOME=$scratch $prefix/bin/python "$source/containers/common_forms.py")
 mkdir $prefix/forms
-cp "$scratch"/fenics/lib*.so "$scratch"/fenics/lib*.c.cached $prefix/forms
+cp "$scratch"/fenics/tdsez-fem/lib*.so "$scratch"/fenics/tdsez-fem/lib*.c.cached $prefix/forms
 for marker in "$prefix"/forms/*.c.cached; do
     : >"${marker%.cached}" # FFCx looks for the C file, but never reads it
 done

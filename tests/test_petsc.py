@@ -1,5 +1,7 @@
 """PETSc's options reach the solvers, and the classical path is what it claims to be."""
 
+from dataclasses import replace
+
 import gmsh
 import pytest
 from known import ROOT, oscillator
@@ -28,6 +30,13 @@ def test_options_from_the_environment(python):
     output = python(RUN, PETSC_OPTIONS=options).stdout
     assert "package used to perform factorization: mumps" in output
     assert "type: gmres" not in output
+
+
+def test_a_wider_subspace_can_be_asked_for(petsc_options, engine, capfd):
+    petsc_options("-eps_ncv 60 -eps_view")
+    states = tz.eigenstates(replace(oscillator(), engine=engine), 1)
+    assert states.energies == pytest.approx([0.5])
+    assert "(ncv): 60" in capfd.readouterr().out
 
 
 def test_a_preconditioner_is_not_passed_off_as_a_solver(petsc_options):

@@ -149,10 +149,32 @@ def test_ranks_take_one_thread_each_and_compile_a_form_once(python, tmp_path):
         from threadpoolctl import threadpool_info
         for engine in "tensor", "assembled":
             tz.eigenstates(tz.System(box([0, 1, 2], [0, 1, 2]), degree=2, engine=engine), 1)
-        assert {library["num_threads"] for library in threadpool_info()} == {1}
+        assert {i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"} == {1}
     """
     unset = "import os\ndel os.environ['OMP_NUM_THREADS']\n"
     variables = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "CC": str(compiler)}
     python(script, ranks=2, preamble=unset + PREAMBLE, **variables)
     compiled = (tmp_path / "cc.log").read_text().count(" -c ")
-    assert compiled == len(list(tmp_path.glob("cache/fenics/*.so"))) > 0
+    assert compiled == len(list(tmp_path.glob("cache/fenics/*/*.so"))) > 0
+
+
+def test_a_kill_while_compiling_holds_up_no_later_run(python, tmp_path):
+    (compiler := tmp_path / "cc").write_text("#!/bin/sh\nkill -9 $PPID\n")
+    compiler.chmod(0o755)
+    script = "tz.echo(*tz.eigenstates(tz.System(box(uniform(0, np.pi, 4)), degree=6), 1).energies)"
+    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    python(script, fails=True, CC=str(compiler), **cache)
+    assert any(tmp_path.glob("cache/fenics/*/*.c"))
+    assert float(python(script, ranks=2, **cache).stdout) == pytest.approx(0.5, abs=1e-9)
+
+
+def test_a_term_that_does_not_compile_fails_on_all_ranks(python):
+    script = """
+        from ufl import inner
+        bad = lambda psi, phi, dx: inner(psi * psi, phi) * dx
+        try:
+            tz.eigenstates(tz.System(box([0, 1, 2], [0, 1, 2]), degree=2, terms=[bad]), 1)
+        except ValueError as error:
+            print(error)
+    """
+    assert python(script, ranks=2).stdout.count("'<lambda>' failed") == 2

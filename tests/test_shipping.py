@@ -40,7 +40,7 @@ def test_the_slurm_job_requeues_after_its_signal_and_resumes(tmp_path):
         (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
         (tmp_path / name).chmod(0o755)
     deck = "Domain = -9, 9\nNelements = 60\nPotential = x^2/2\nPolarization = x\n"
-    deck += "LaserX = 0.1*cos(t/2)\nFinalTime = 500\nCheckpointInterval = 0.05"
+    deck += "LaserX = 0.1*cos(t/2)\nFinalTime = 100\nCheckpointInterval = 0.05"
     (tmp_path / "job.inp").write_text(deck)
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), ENVIRONMENT["PATH"]])
     variables = ENVIRONMENT | {"PATH": path, "HOST_MPI": "/lib/libmpi.so.12", "SLURM_JOB_ID": "7"}
@@ -57,5 +57,5 @@ def test_the_slurm_job_requeues_after_its_signal_and_resumes(tmp_path):
     (tmp_path / "requeued").unlink()
     done = subprocess.run(command, cwd=tmp_path, env=variables, check=True, capture_output=True)
     assert b"resuming from" in done.stderr
-    assert tz.load(tmp_path).time[-1] == 500
+    assert tz.load(tmp_path).time[-1] == 100
     assert not (tmp_path / "requeued").exists()

@@ -12,6 +12,8 @@ from ..operators import rows
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators
 
+_NOISE = 1e-8  # amplitudes below this are the solvers' error, and have no phase
+
 
 class Meter:
     """Measures the named observables on states in the order of their times.
@@ -110,7 +112,9 @@ class Meter:
         known = [] if self.previous is None else [self.previous]
         chain = np.array([*known, *amplitudes.T])
         self.previous, self.last_but_one = chain[-1], chain[-2] if len(chain) > 1 else None
-        return np.append([0.0] * (not known), -np.angle(np.vecdot(chain[:-1], chain[1:])))
+        present = np.linalg.norm(chain, axis=1) > _NOISE
+        turns = -np.angle(np.vecdot(chain[:-1], chain[1:]))
+        return np.append([0.0] * (not known), np.where(present[:-1] & present[1:], turns, 0))
 
     def _bound_current(self, amplitudes: Array) -> Array:
         return np.vecdot(amplitudes.T, (self._velocities @ amplitudes).mT).real

@@ -1,5 +1,6 @@
 """Compiles forms: once for all ranks, into a cache that works on a read-only system too."""
 
+import fcntl
 import os
 import shutil
 import tempfile
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import parallel
-from ..backend import dolfinx, ufl
+from ..backend import MPI, dolfinx, ufl
 from ..scratch import private_folder
 
 SEED = "TDSEZ_FEM_FORMS"
@@ -31,14 +32,39 @@ def is_real(form: Any) -> bool:
 def compile_form(form: Any, dtype: type) -> Any:
     """All ranks must call this, even for a form on a mesh that each has to itself."""
     options = {"cache_dir": cache_folder(), "timeout": 300}  # how long to wait for another job
-    if parallel.size() > 1 and form.ufl_domain().ufl_cargo().comm.size == 1:
-        parallel.on_root(lambda: dolfinx.fem.form(form, dtype, jit_options=options) and None)
+    parallel.on_root(lambda: _fill_cache(form, dtype, options))
     return dolfinx.fem.form(form, dtype, jit_options=options)
+
+
+def _fill_cache(form: Any, dtype: type, options: dict[str, Any]) -> None:
+    nonlinear = ufl.algorithms.check_arities.ArityMismatch
+    unordered = ufl.algorithms.comparison_checker.ComplexComparisonError
+    with (cache_folder() / "lock").open("a+") as lock:
+        with suppress(OSError):  # another job is compiling, or the file system has no locks
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _drop_claims(cache_folder())
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_SH)
+        try:
+            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, {"scalar_type": dtype}, options)
+        except (nonlinear, unordered) as error:  # both derive from BaseException
+            raise ValueError(str(error)) from error
+
+
+def _drop_claims(folder: Path) -> None:
+    """FFCx takes NAME.c as a claim, and NAME.c.cached as the sign of a whole module.
+
+    An interrupted job leaves the first alone, and every later one would wait for it.
+    """
+    names = set(os.listdir(folder))
+    for name in names:
+        if name.endswith(".c") and f"{name}.cached" not in names:
+            (folder / name).unlink()
 
 
 @cache
 def cache_folder() -> Path:
-    """DOLFINx's own folder if it can be written; else one of this user's among temporary files."""
+    """One within DOLFINx's if that can be written; else this user's among temporary files."""
     for folder in _candidates():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -49,7 +75,7 @@ def cache_folder() -> Path:
 
 
 def _candidates() -> Iterator[Path]:
-    yield Path(dolfinx.jit.get_options()["cache_dir"])
+    yield Path(dolfinx.jit.get_options()["cache_dir"], "tdsez-fem")
     if private := private_folder():
         yield private / "fenics"
 
@@ -57,8 +83,8 @@ def _candidates() -> Iterator[Path]:
 def _seed(folder: Path) -> None:
     if not (seed := os.environ.get(SEED)) or Path(seed) == folder:
         return
-    # FFCx takes NAME.c as a claim and NAME.c.cached as the sign of a whole module, so .c goes last.
-    for path in sorted(Path(seed).glob("lib*"), key=lambda path: path.suffix == ".c"):
+    claims_last = sorted(Path(seed).glob("lib*"), key=lambda path: path.suffix == ".c")
+    for path in claims_last:
         if not (target := folder / path.name).exists():
             temporary = folder / f".{os.getpid()}.{path.name}"
             shutil.copyfile(path, temporary)

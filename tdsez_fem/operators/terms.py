@@ -43,11 +43,9 @@ def commutator(term: WeakForm) -> Any:
 @contextmanager
 def blaming(term: WeakForm) -> Iterator[None]:
     """Name the term in whatever UFL, FFCx or the term itself raises."""
-    unusual = ufl.algorithms.check_arities.ArityMismatch
-    unordered = ufl.algorithms.comparison_checker.ComplexComparisonError
     try:
         yield
-    except (Exception, unusual, unordered) as error:  # UFL's two derive from BaseException
+    except Exception as error:
         raise ValueError(
             f"the term {name_of(term)!r} failed: {error}. A term is a function of (psi, phi, dx) "
             "that returns a form, such as ufl.inner(psi, phi) * dx"

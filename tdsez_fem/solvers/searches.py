@@ -46,6 +46,12 @@ class Search(ABC):
         """Free the subspace and the factors now, whatever still refers to the search."""
         self.eps.destroy()
 
+    def _read_options(self) -> None:
+        """Let PETSc's options overrule ours. SLEPc refuses an ncv beyond the count plus mpd."""
+        if asked := PETSc.Options().getInt("eps_ncv", 0):
+            self.eps.setDimensions(self.eps.getDimensions()[0], asked, PETSc.DETERMINE)
+        self.eps.setFromOptions()
+
     def _noise(self) -> Vec:
         """A random vector that does not depend on the number of ranks."""
         self._seed += 1
@@ -106,7 +112,7 @@ class ShiftInvert(Search):
         self._goal = len(known), len(known) + count
         self._configure(count, len(known), 0.01 * TOLERANCE)
         self.eps.setMonitor(lambda _, __, done, ___, errors: self._report(done, errors, 1.0))
-        self.eps.setFromOptions()
+        self._read_options()
         vectors = self._solve(known, [self._noise()])[1]
         self.eps.cancelMonitor()
         return vectors
@@ -181,7 +187,7 @@ class Davidson(Search):
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
         self._configure(min(count, self._at_once), self._tolerance)
-        self.eps.setFromOptions()
+        self._read_options()
         self._reporting = True
         vectors = self._solve(known, [self._smooth_noise(), self._smooth_noise()])[1]
         self.eps.reset()
