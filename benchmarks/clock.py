@@ -43,6 +43,11 @@ def report(case: str, seconds: float, remark: str = "") -> None:
     tz.echo(f"{case:58} {seconds:9.4g} s {seconds / pair():9.4g} pairs  {remark}")
 
 
+def check(name: str, ours: float, known: float, tolerance: float) -> None:
+    tz.echo(f"  {name:30} {ours:16.12g}, known {known:15.12g}, error {ours - known:8.1e}")
+    assert abs(ours - known) < tolerance
+
+
 def run_cases(*cases: Callable[[], None]) -> None:
     """Run the case that the command line names; or each, on one core in a process of its own."""
     by_name = {case.__name__: case for case in cases}

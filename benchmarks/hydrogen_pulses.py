@@ -4,7 +4,7 @@ python benchmarks/hydrogen_pulses.py [CASE]        (a quarter of an hour)
 """
 
 import numpy as np
-from clock import report, run_cases, timed
+from clock import check, report, run_cases, timed
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, cylinder, strong_field
@@ -23,11 +23,6 @@ def drive(states, laser, dt, method="magnus4", **options):
     return tz.propagate(
         states.system, states[0], laser=laser, dt=dt, method=method, project=states, **options
     )
-
-
-def check(name, ours, known, tolerance):
-    tz.echo(f"  {name:24} {ours:11.7f}, known {known:10.7f}, error {ours - known:8.1e}")
-    assert abs(ours - known) < tolerance
 
 
 def short_pulse_on_a_cylinder():
