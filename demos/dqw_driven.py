@@ -3,7 +3,7 @@
 Each run is repeated with the wells' mass everywhere, to show what the barriers' own mass does.
 Last, with no field, an electron that starts in one well tunnels back and forth in a time h/ΔE.
 
-    python demos/dqw_driven.py [--small]        (a minute)
+    python demos/dqw_driven.py [--small]        (fifteen seconds)
 """
 
 import sys

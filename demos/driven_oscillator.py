@@ -2,7 +2,7 @@
 
 i ∂ψ/∂t = [−½ ∇² + r²/2 + E₀ x sin t] ψ,  from the ground state up to t = 50.
 
-python demos/driven_oscillator.py [--small]        (four minutes on one core)
+python demos/driven_oscillator.py [--small]        (two minutes)
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 [−½ ∇² − 1/r] ψ = ε ψ,  with ε = −½ and a cusp at the nucleus, which wants small cells.
 
-python demos/gradings.py [--small]        (half a minute)
+python demos/gradings.py [--small]        (ten seconds)
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 i ∂ψ/∂t = [−½ ∇² − 1/r + 0.053 sin(0.057 t) z] ψ,  from 1s, for 100 steps of 0.01.
 
-python demos/hydrogen.py [--small]        (two minutes on one core)
+python demos/hydrogen.py [--small]        (fifteen seconds)
 """
 
 import resource

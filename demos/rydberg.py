@@ -2,7 +2,7 @@
 
 ε_n = −1/(2n²), n² times over.  In a weak field F the 1s level falls by α F²/2, with α = 9/2.
 
-python demos/rydberg.py [--small]        (three minutes on one core)
+python demos/rydberg.py [--small]        (fifteen seconds)
 """
 
 import sys
