@@ -28,8 +28,8 @@ OURS = [
 ]
 SPLIT = [
     {"half_width": 80, "layer": 35, "points": 240, "dt": 0.35},
-    {"half_width": 100, "layer": 40, "points": 320, "dt": 0.2},
-    {"half_width": 160, "layer": 65, "points": 512, "dt": 0.08},
+    {"half_width": 100, "layer": 40, "points": 384, "dt": 0.2},
+    {"half_width": 160, "layer": 65, "points": 640, "dt": 0.1},
 ]
 
 
