@@ -9,6 +9,7 @@ the stationary equation, integrated outwards from the wall.
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +19,7 @@ import tdsez_fem as tz
 
 MOMENTA = [1.0] if "--small" in sys.argv else [0.5, 1.0, 2.0]
 absorber = tz.Absorber(k_min=1, faces=["x+"])
+warnings.filterwarnings("ignore", "the absorber is too thin")  # which is the point
 
 
 def stationary_reflection(k):

@@ -9,6 +9,7 @@ domain, and move one gradient onto φ. With ψ = Σ c_b N_b and φ = N_a, each t
 reduces them all to (ρ, z). UFL's `inner(a, b)` conjugates b, so the test function comes second.
 """
 
+from .constants import constant
 from .cylinder import Revolved as Revolved
 from .cylinder import centrifugal as centrifugal
 from .hamiltonian import absorber as absorber
@@ -20,4 +21,4 @@ from .observables import inverse_mass as inverse_mass
 from .observables import source as source
 
 # The others serve the engines, and may change.
-__all__ = ["angular_momentum", "dipole", "kinetic", "overlap", "potential", "velocity"]
+__all__ = ["angular_momentum", "constant", "dipole", "kinetic", "overlap", "potential", "velocity"]

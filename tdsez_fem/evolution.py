@@ -17,7 +17,7 @@ from .model.laser import Drive, Laser
 from .model.packet import Gaussian
 from .model.record import Record, selection
 from .model.system import System
-from .observables.forecast import Outset, check_clear_of, forecast
+from .observables.forecast import Outset, check_absorbed, check_clear_of, forecast
 from .observables.measure import Meter
 from .observables.transfer import initial_vector, rows_of
 from .observables.watch import Watch
@@ -91,6 +91,8 @@ def propagate(
     outset = Outset.of(ops, state, lined, watch.leaned)
     if stepper.absorber and start <= 0:  # a continued run may well have reached it
         check_clear_of(stepper.absorber, state, outset, times[-1] - start)
+    if absorber and not len(schedule.pushed):
+        check_absorbed(absorber, system, outset, times[-1] - start)
     if drive.pulse and drive.pulse.end > start:
         depth = absorber.width if absorber else 0.0
         forecast(ops, state, outset, drive.pulse, scheme, dt, lined, depth)

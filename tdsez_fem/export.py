@@ -81,6 +81,7 @@ def _parts(psi: Array, tail: str = "") -> dict[str, Array]:
 
 def _landscape(system: System, grid: Lattice) -> dict[str, Array]:
     """V and m at the centres of the small cells, where they neither jump nor diverge."""
+    system.check_unchanged()
     centres = Points([column[grid.cells].mean(axis=1) for column in grid.points.T], grid.parents)
     with parallel.agreed():
         return {

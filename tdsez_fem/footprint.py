@@ -3,15 +3,18 @@
 import math
 import os
 import socket
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from . import parallel
+from .arrays import Array
 from .meshes.product import ProductMesh
 from .model.coefficient import Coefficient, Points
 from .model.system import System
+from .spaces.halves import is_even
 from .spaces.product import ProductSpace
 from .spaces.wavefunction import space_of
 
@@ -30,16 +33,22 @@ def unknowns(system: System) -> int:
     return round(len(mesh.cells) * per_cell + vertices)
 
 
-def peak_memory(system: System, *, states: int, rows: int) -> float:
-    """Bytes over all ranks, to about a factor of two, to find some states and record a run."""
+def peak_memory(
+    system: System, *, states: int, rows: int, mixed: Collection[str], forces: bool
+) -> float:
+    """Bytes over all ranks, to about a factor of two, to find some states and record a run.
+
+    `mixed` names the axes along which the run may have both parities, and `forces` says
+    whether it records Ehrenfest's acceleration.
+    """
     mesh, size, p = system.mesh, unknowns(system), system.order
     splines, d = system.basis == "bspline", mesh.dimension
     neighbours = (2 * p + 1 if splines else p + 2) ** d
-    vectors = 16.0 * size * (35 + 6 * states) + 100.0 * states**2
+    results, work = 96.0 * size * states + 100.0 * states**2, 560.0 * size
     each_rank = _LIBRARIES + 8.0 * rows * (100 + 8 * states)
     if not isinstance(mesh, ProductMesh) or system.engine == "assembled" or d == 1:
         factors = (0, 30 * size * math.log2(size + 1), 12 * size ** (4 / 3))[d - 1] * p
-        shared = vectors + 20.0 * size * neighbours * (9 + 2 * d) + 16 * factors
+        shared = results + work + 20.0 * size * neighbours * (9 + 2 * d) + 16 * factors
         if d == 1:  # every rank holds it all
             return parallel.size() * (each_rank + shared + 40.0 * size * p * (p + 2))
         return parallel.size() * each_rank + shared
@@ -47,13 +56,13 @@ def peak_memory(system: System, *, states: int, rows: int) -> float:
     each_rank += sum(
         48.0 * n * (n * (p if not splines else 1) / system.gauss_points) for n in points
     )
-    dense = (not _is_sum(system.V, mesh)) + (2 + 3 * d) * (not _is_sum(system.m, mesh))
-    shared = (
-        vectors
-        + 8.0 * math.prod(points) * 4
-        + 8.0 * size * neighbours * (dense + 1) * splines * bool(dense)
-    )
-    return parallel.size() * each_rank + shared
+    mirrors = _mirrors(system, mesh)
+    pure = len(mirrors - set(mixed))
+    dense = (1 + forces * (d - pure)) * (not _is_sum(system.V, mesh))
+    dense += (2 + 3 * d) * (not _is_sum(system.m, mesh))
+    work += 8.0 * size * neighbours * dense * splines
+    samples = (32.0 + 16 * forces) * math.prod(points) / 2 ** len(mirrors)
+    return parallel.size() * each_rank + results + samples + work / 2**pure
 
 
 def available_memory() -> float:
@@ -74,10 +83,24 @@ def _on_this_node() -> float:
     return min(limits)
 
 
+def _mirrors(system: System, mesh: ProductMesh) -> set[str]:
+    """The axes about whose middle the mesh and the coefficients look even."""
+    values = [_sample(f, mesh, [-0.37, -0.09, 0.09, 0.37]) for f in (system.V, system.m)]
+    return {
+        mesh.coordinates[d]
+        for d in mesh.moving
+        if is_even(np.diff(mesh.axes[d])) and all(is_even(f, d) for f in values)
+    }
+
+
 def _is_sum(f: Coefficient, mesh: ProductMesh) -> bool:
     """Whether a coefficient looks like a sum over the axes, which takes no room."""
-    shares = np.array([0.13, 0.41, 0.52, 0.77])
-    values = f.unchecked(Points(np.ix_(*(lo + (hi - lo) * shares for lo, hi in mesh.bounds))))
-    values = np.broadcast_to(values, (len(shares),) * mesh.dimension)
-    mixed = (np.diff(np.diff(values, axis=a), axis=a - 1) for a in range(mesh.dimension))
-    return all(np.abs(m).max() <= 1e-13 * np.abs(values).max() for m in mixed)
+    values = _sample(f, mesh, [-0.37, -0.09, 0.02, 0.27])
+    crossed = (np.diff(np.diff(values, axis=a), axis=a - 1) for a in range(mesh.dimension))
+    return all(np.abs(m).max() <= 1e-13 * np.abs(values).max() for m in crossed)
+
+
+def _sample(f: Coefficient, mesh: ProductMesh, shares: list[float]) -> Array:
+    """On a small grid, at some shares of each axis's length from its middle."""
+    lines = ((lo + hi) / 2 + (hi - lo) * np.array(shares) for lo, hi in mesh.bounds)
+    return np.broadcast_to(f.unchecked(Points(np.ix_(*lines))), (len(shares),) * mesh.dimension)

@@ -24,7 +24,7 @@ def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run |
     if path.is_file():
         if not path.name.startswith("EigenData_"):
             raise ValueError(
-                f"load takes the directory that was given as out=, not the file {str(path)!r}"
+                f"name the directory that holds the results, not the file {str(path)!r}"
             )
         return _states(path)
     folder = Directory(path, name)

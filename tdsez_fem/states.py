@@ -64,6 +64,8 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def dipoles(self) -> Array:
         """⟨m|r|n⟩, indexed [axis, m, n]."""
+        if self.system.changed():  # as after a sweep; they need the basis alone
+            return replace(self, system=replace(self.system, potential=0, mass=1, terms=())).dipoles
         return self._between().dipoles()
 
     @cached_property

@@ -4,7 +4,7 @@ from scipy import constants as _codata
 
 __all__ = [
     "THz", "V_per_m", "W_per_cm2", "angstrom", "bohr", "eV", "fs", "hartree", "kV_per_cm", "meV",
-    "nm", "ps", "um",
+    "nm", "ps", "tesla", "um",
 ]  # fmt: skip
 
 bohr: float = 1.0
@@ -23,4 +23,5 @@ THz: float = 2 * _codata.pi / ps
 
 V_per_m: float = 1 / _codata.value("atomic unit of electric field")
 kV_per_cm: float = 1e5 * V_per_m
+tesla: float = 1 / _codata.value("atomic unit of mag. flux density")
 W_per_cm2: float = eV / _codata.e / (1e15 * fs) / (1e7 * nm) ** 2

@@ -289,3 +289,10 @@ def test_a_file_that_is_no_deck_is_named(tmp_path):
     for name, words in (("binary", "no text file"), ("absent", "No such file"), (".", "directory")):
         with pytest.raises(DeckError, match=words):
             text.read(tmp_path / name)
+
+
+def test_mirrors_lower_the_memory_that_is_asked_for():
+    atom = "Dimension = 3\nNelements = 94\nPotential = -1/sqrt(x^2+y^2+z^2)\nLaser = 0.05\n"
+    along_z, slanted = (read(atom + f"Polarization = {axes}").memory for axes in ("z", "xyz"))
+    shifted = read(atom.replace("x^2", "(x-1)^2") + "Polarization = z").memory
+    assert 2e9 < along_z < shifted < slanted < 30e9  # they take 4 and 13 GB

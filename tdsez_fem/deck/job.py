@@ -107,8 +107,9 @@ def translate(deck: Deck) -> Job:
             raise deck.error("FinalTime", "it must be positive")
         field = Field(deck, "z" if "rho" in names else "".join(names))
     sign = 1.0 if deck.legacy else -deck["Charge"]
-    if sign <= 0:
+    if sign != 1:
         effect = "turns wells into hills" if sign else "switches them off"
+        effect = f"scales the potential too, by {sign:g}" if sign > 0 else effect
         deck.notice("Charge", f"-Charge multiplies the potential and the field, so this {effect}")
     system = geometry.system(deck, mesh, sign, field)
     propagation = _propagation(deck, system, sign, field) if propagating and field else None
@@ -198,7 +199,15 @@ def _check_size(deck: Deck, system: System, propagation: Propagation | None) -> 
     if deck["NBoundStates"] > (unknowns := footprint.unknowns(system)):
         raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
     rows = len(propagation.times) if propagation else 0
-    needed = footprint.peak_memory(system, states=deck["NBoundStates"], rows=rows)
+    mixed = list(propagation.laser) if propagation else []
+    if propagation and not (
+        isinstance(propagation.initial, dict) and len(propagation.initial) == 1
+    ):
+        mixed = list(system.mesh.coordinates)
+    forces = bool(propagation and propagation.record.ehrenfest)
+    needed = footprint.peak_memory(
+        system, states=deck["NBoundStates"], rows=rows, mixed=mixed, forces=forces
+    )
     limit = 1e9 * deck["MemoryLimit"] if deck["MemoryLimit"] else footprint.available_memory()
     if needed > limit:
         raise text.DeckError(

@@ -104,7 +104,7 @@ def _states(job: Job) -> States:
     if job.propagation and called_ground and first - lowest > 1e-6 * scale:
         note(
             f"InitialState: ground is the state nearest TargetEigenvalue, at {first:.6g} hartree. "
-            f"The lowest is at {lowest:.6g}"
+            f"The lowest is at {lowest:.6g}; to start there, set TargetEigenvalue below it"
         )
     kept = 1 + np.searchsorted(np.cumsum(list(map(len, levels))), count)
     return replace(states, energies=energies, near=target)[np.concatenate(levels[:kept])]

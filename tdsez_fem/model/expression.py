@@ -80,6 +80,7 @@ _HINTS = {
     "if": "write condition ? this : that",
     "e": "write _e or exp(...)",
     "pow": "write a^b",
+    **dict.fromkeys("ij", "expressions are real; only a Python function can be complex"),
 }
 
 type Node = lark.Tree[lark.Token] | lark.Token
@@ -175,7 +176,8 @@ class Expression:
                     hint = _hint(token) or listed * bool(self.variables)
                     if token in ("x", "y") and "rho" in self.variables:
                         hint += ", since x or y would break the cylinder's symmetry"
-                    hint += suggestion(token, known) or suggestion(token.swapcase(), known)
+                    if token not in _HINTS:
+                        hint += suggestion(token, known) or suggestion(token.swapcase(), known)
                     raise self._at(token, f"unknown name {token.value!r}{hint}")
 
     def _check_call(self, name: lark.Token, given: int) -> None:

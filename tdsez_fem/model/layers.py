@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import finite_number, positive_number, warn, whole_number
 from ..meshes.product import box
 from ..meshes.unstructured import Mesh
-from ..units import nm
+from ..units import kV_per_cm, nm
 from .materials import Material, profile, resolve
 from .system import System, Walls, WeakForm
 
@@ -22,6 +22,7 @@ type Layer = tuple[Medium, float] | tuple[Medium, Medium, float] | tuple[Sequenc
 # A cell of degree 8 that spans this phase k h gives energies to about 1e-12 of the band offset.
 _DEGREE, _PHASE_PER_CELL = 8, 2.5
 _FEWEST_CELLS = 24
+_STRONGEST_BIAS = 20_000 * kV_per_cm
 
 
 def layers(
@@ -53,6 +54,11 @@ def layers(
     round_in_bohr = all(round(thickness, 2) == thickness for *_, thickness in flat)
     if _any_named(first for first, *_ in flat) and (round_in_bohr or np.ptp(edges) < 1):
         warn(f"thicknesses are in bohr, so the stack is {np.ptp(edges) / nm:.2g} nm; write 8 * nm")
+    if abs(bias) > _STRONGEST_BIAS and _any_named(first for first, *_ in flat):
+        raise ValueError(
+            f"bias is in atomic units, so {bias:g} is {bias / kV_per_cm:.2g} kV/cm, which no "
+            "semiconductor withstands; write 50 * kV_per_cm"
+        )
     s = np.linspace(0, 1, 9)
     span = np.ptp([edge(s) for edge in band_edges]) + abs(bias) * np.ptp(edges)
 

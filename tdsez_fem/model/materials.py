@@ -26,7 +26,8 @@ class Material:
 
     def __post_init__(self) -> None:
         positive_number("mass", self.mass)
-        finite_number("band_edge", self.band_edge)
+        if abs(edge := finite_number("band_edge", self.band_edge)) > 25 * eV and self.mass < 1:
+            warn(f"band_edge is in hartree, so {edge:g} is {edge / eV:.3g} eV; write 230 * meV")
 
     @staticmethod
     def named(name: str, *, temperature: float = 300.0) -> "Material":

@@ -18,7 +18,7 @@ def axes_of(polarisation: Polarisation, ellipticity: float | None) -> tuple[Arra
         if isinstance(polarisation, str):
             vectors = np.eye(3)[["xyz".index(name) for name in polarisation]]
         else:
-            vectors = np.array(polarisation, float, ndmin=2)
+            vectors = np.array(polarisation, ndmin=2).astype(float, casting="same_kind")
             vectors = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
         with np.errstate(all="ignore"):
             vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)

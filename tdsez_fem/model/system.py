@@ -12,7 +12,8 @@ from ..arrays import Array
 from ..errors import one_of, whole_number
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh, UnstructuredMesh
-from .coefficient import Coefficient, Formula, Points
+from . import readings
+from .coefficient import Coefficient, Formula, Points, Unavailable
 
 type Walls = str | Mapping[str, str | Sequence[str]]
 type WeakForm = Callable[[Any, Any, Any], Any]
@@ -83,6 +84,32 @@ class System:
             if isinstance(getattr(self, name), Mapping):  # the caller may go on to change it
                 object.__setattr__(self, name, {str(k): v for k, v in getattr(self, name).items()})
         _ = self.gauss_points, self.V, self.m, self.neumann_faces  # each checks its input
+        _ = self._first_readings
+
+    def changed(self) -> list[str]:
+        """The arguments whose functions give other values than when the system was made."""
+        first, now = self._first_readings, self._readings()
+        return [name for name in first if readings.differ(first[name], now[name])]
+
+    def check_unchanged(self) -> None:
+        if changed := self.changed():
+            raise ValueError(
+                f"a function in the {' and '.join(changed)} gives other values than "
+                "when this System was made, so a variable that it reads has changed. Make a System "
+                "for each value, and bind that to the function, as in lambda x, k=k: k * x**2"
+            )
+
+    @cached_property
+    def _first_readings(self) -> dict[str, Any]:
+        return self._readings()
+
+    def _readings(self) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            f.name: readings.of_coefficient(f, self.mesh) for f in (self.V, self.m)
+        }
+        if self.terms and not any(isinstance(term, Unavailable) for term in self.terms):
+            found["terms"] = readings.of_terms(self.terms, self.mesh.dimension)
+        return found
 
     @cached_property
     def order(self) -> int:

@@ -10,6 +10,7 @@ from ..errors import warn
 from ..meshes.frame import AXIS_NAMES
 from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
+from ..model.absorber import Absorber
 from ..model.pulse import Pulse, motion
 from ..model.quiver import RETURNING
 from ..model.system import System
@@ -20,6 +21,7 @@ from ..solvers.steppers import Method
 
 _NOTHING_ESCAPES = 60.0
 _FREQUENCY_ERROR = 0.01
+_SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
 
 
 class Outset(NamedTuple):
@@ -53,6 +55,20 @@ def check_clear_of(absorber: Mat, state: Images, outset: Outset, duration: float
         warn(
             f"the initial state reaches into the absorber, which would take {loss:.1%} of it in "
             "this run even at rest. Enlarge the mesh, or narrow the absorber"
+        )
+
+
+def check_absorbed(absorber: Absorber, system: System, outset: Outset, duration: float) -> None:
+    """Warn if a free state, with no field to speed it up, would bounce off the absorber."""
+    if outset.threshold is None or outset.energy <= outset.threshold:
+        return
+    k = math.sqrt(2 * outset.mass * (outset.energy - outset.threshold))
+    arrives = k / outset.mass * duration > np.ptp(system.mesh.bounds, axis=1).min() / 2
+    if arrives and k < _SLOWEST * absorber.k_min:
+        warn(
+            f"the absorber is too thin for this state's wavenumber, {k:.3g}, and will reflect much "
+            f"of it. It is {absorber.width:g} bohr wide, and needs "
+            f"{absorber.width * absorber.k_min / k:.3g} or more"
         )
 
 

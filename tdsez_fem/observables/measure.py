@@ -44,7 +44,11 @@ class Meter:
         if "ehrenfest_acceleration" in names:
             from .ehrenfest import force_terms  # SymPy takes a second to start
 
-            self._forces = [operators.combine(terms) for terms in force_terms(operators.system)]
+            forces = zip(operators.system.mesh.moving, force_terms(operators.system), strict=True)
+            # Along an axis with a parity the force is odd, and has no mean.
+            self._forces = [
+                operators.combine([] if d in operators.parities else f) for d, f in forces
+            ]
 
     def rows(self, times: Array, fields: Array, state: Images) -> dict[str, Array]:
         """Each series, with a row for each of some states. Until the end, rows come last."""

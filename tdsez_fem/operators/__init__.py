@@ -21,6 +21,7 @@ def operators(system: System) -> Operators:
     """The operators of a system, on the engine that it asks for. The last ones are reused."""
     if not isinstance(system, System):
         raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
+    system.check_unchanged()
     PETSc.garbage_cleanup(MPI.COMM_WORLD)  # under MPI, what Python has dropped waits for this
     gpu.claim_options()
     return _build(system, _options_for_stored_matrices(system))

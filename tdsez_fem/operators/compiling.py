@@ -31,6 +31,10 @@ def is_real(form: Any) -> bool:
 
 def compile_form(form: Any, dtype: type) -> Any:
     """All ranks must call this, even for a form on a mesh that each has to itself."""
+    if others := [constant for constant in form.constants() if constant.dtype != dtype]:
+        domain = form.ufl_domain()
+        same = {c: dolfinx.fem.Constant(domain, c.value.astype(dtype)) for c in others}
+        form = ufl.replace(form, same)
     options = {"cache_dir": cache_folder(), "timeout": 300}  # how long to wait for another job
     parallel.on_root(lambda: _fill_cache(form, dtype, options))
     return dolfinx.fem.form(form, dtype, jit_options=options)

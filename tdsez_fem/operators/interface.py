@@ -1,9 +1,10 @@
 """What the solvers and the observables may ask of an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -56,8 +57,8 @@ class Operators(ABC):
     """Whether H is real, as it is unless a user's term makes it otherwise."""
     costly_inverse = False
     """Whether each solve with H − σM takes many iterations."""
-    odd_axes: frozenset[int] = frozenset()
-    """Of a sector: those along which its states are odd."""
+    parities: Mapping[int, int] = MappingProxyType({})
+    """Of a sector: 1 for each axis along which its states are even, and −1 where they are odd."""
     floor: float
     """A lower bound of the spectrum."""
     quantum: float

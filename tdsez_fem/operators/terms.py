@@ -9,7 +9,7 @@ import numpy as np
 from .. import forms
 from ..backend import SLEPc, ufl
 from ..errors import ConvergenceError
-from ..model.coefficient import name_of
+from ..model.coefficient import Unavailable, name_of
 from ..model.system import WeakForm
 from .interface import Mat
 
@@ -23,6 +23,8 @@ def checked(term: WeakForm) -> WeakForm:
         result = term(psi, phi, dx)
         if not isinstance(result, ufl.Form):
             raise ValueError(f"it returned no form, but a {type(result).__name__}; multiply by dx")
+        if all(isinstance(i.integrand(), ufl.classes.Zero) for i in result.integrals()):
+            return forms.constant(0, dx) * forms.overlap(psi, phi, dx)  # UFL has dropped ψ and φ
         given = ufl.algorithms.extract_arguments(ufl.as_vector([psi, phi]))
         if set(result.arguments()) != set(given):
             raise ValueError("it must be linear in both psi and phi")
@@ -37,7 +39,7 @@ def checked(term: WeakForm) -> WeakForm:
 
 def commutator(term: WeakForm) -> Any:
     """`forms.commutator` of a term, as a form that takes a direction."""
-    return lambda psi, phi, direction, dx: forms.commutator(psi, phi, term, direction, dx)
+    return lambda psi, phi, direction, dx: forms.commutator(psi, phi, checked(term), direction, dx)
 
 
 @contextmanager
@@ -46,6 +48,8 @@ def blaming(term: WeakForm) -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        if isinstance(term, Unavailable):
+            raise ValueError(f"a term is missing: {error}") from None
         raise ValueError(
             f"the term {name_of(term)!r} failed: {error}. A term is a function of (psi, phi, dx) "
             "that returns a form, such as ufl.inner(psi, phi) * dx"

@@ -34,6 +34,7 @@ class Cut:
 
     def of_coefficient(self, system: System, f: Coefficient) -> Array:
         """NaN where it is infinite, and outside the mesh."""
+        system.check_unchanged()
         grid, cells = np.broadcast_arrays(*self._grid()), None
         with parallel.agreed():
             if not isinstance(system.mesh, ProductMesh):

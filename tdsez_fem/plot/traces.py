@@ -47,6 +47,8 @@ def series(
             panel.plot(time, values, label=label)
         panel.set_ylabel(unit.label(name.replace("_", " ")))
         panel.margins(x=0)
+        if np.ptp(ends := panel.get_ylim()) < 1e-9 * abs(middle := np.mean(ends)):  # only rounding
+            panel.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
         if 1 < len(curves) <= 12:
             panel.legend(fontsize="small", ncols=1 + len(curves) // 4)
     axes[-1].set_xlabel(scales.time.label("t"))

@@ -95,10 +95,11 @@ def _by_sectors(
     with nothing to offer thus rules out those that are odd along its axes and others.
     """
     parts: list[_Found] = []
-    barren: list[frozenset[int]] = []
+    barren: list[set[int]] = []
     for n, make in enumerate(sectors):
         operators = make()
-        if any(axes <= operators.odd_axes for axes in barren):
+        odd_axes = {d for d, parity in operators.parities.items() if parity < 0}
+        if any(axes <= odd_axes for axes in barren):
             continue
         distances = np.concatenate([[], *(_distance(p.energies, near) + p.widths for p in parts)])
         progress.stage(n / len(sectors), 1 / len(sectors))
@@ -108,7 +109,7 @@ def _by_sectors(
                 found._replace(vectors=np.array(list(map(operators.widen, found.vectors))))
             )
         else:
-            barren.append(operators.odd_axes)
+            barren.append(odd_axes)
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.concatenate([part.energies for part in parts]), kind="stable")

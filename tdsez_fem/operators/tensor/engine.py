@@ -48,7 +48,7 @@ class TensorOperators(Operators):
         self._lowest, self._highest = (sum(map(f, self._energies)) for f in (np.min, np.max))
         self._diagonal = outer_sum(self._energies)
         self.costly_inverse = bool(parts.rest)
-        self.odd_axes = frozenset(d for d, m in enumerate(self._modes) if m.parity < 0)
+        self.parities = {d: m.parity for d, m in enumerate(self._modes) if m.parity}
 
     @cached_property
     def overlap(self) -> Mat:

@@ -24,13 +24,14 @@ class TensorSum:
         self._modes, self._constant = modes, 0.0
         self._products: list[dict[int, Matrix]] = []
         self._dense_terms = [t for t in terms if t.f.dense is not None and not _vanishes(modes, t)]
+        self._has_dense = bool(self._dense_terms)
         for term in (term for term in terms if term.f.dense is None):
             for factors in _factors(modes, term):
                 if factors:
                     self._include(factors)
                 else:
                     self._constant += term.weight * term.f.constant
-        self.multiple = None if self._dense_terms or self._products else self._constant
+        self.multiple = None if self._has_dense or self._products else self._constant
         """The number that the sum is, if it is one."""
 
     def __call__(self, block: Array) -> Array:
@@ -50,7 +51,7 @@ class TensorSum:
         self._products.append(factors)
 
     def _parts(self, block: Array) -> Iterator[Array]:
-        if self._dense_terms:
+        if self._has_dense:
             yield self._dense(block)
         for factors in self._single_products if block.dtype == np.complex64 else self._products:
             part = block
@@ -66,7 +67,8 @@ class TensorSum:
             return AtGaussPoints(self._modes, self._dense_terms)
         from .stencil import Stencil  # it loads Numba
 
-        return Stencil(self._modes, self._dense_terms)
+        terms, self._dense_terms = self._dense_terms, []  # the samples can outweigh the stencil
+        return Stencil(self._modes, terms)
 
     @cached_property
     def _single_products(self) -> list[dict[int, Matrix]]:
