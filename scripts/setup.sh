@@ -76,6 +76,8 @@ if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
     $python -m pip install --quiet --editable '.[wheels,dev]'
     echo "$wanted" >.venv/installed
 fi
+# As pip does for a package that is not editable. It spares each process a second.
+$python -m compileall -q tdsez_fem forms meshes
 
 $python -c 'import gmsh' 2>/dev/null || need "Gmsh's system libraries are missing" \
     libglu1-mesa libgl1 libgomp1 libfontconfig1 libxcursor1 libxfixes3 libxft2 libxinerama1 libxrender1
