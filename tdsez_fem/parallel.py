@@ -57,7 +57,8 @@ def echo(*values: object, sep: str = " ", end: str = "\n") -> None:
     """`print`, once however many ranks run the script."""
     text = sep.join(map(str, values))  # on every rank: a result may compute to show itself
     if rank() == 0:
-        print(text, end=end, flush=True)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # an old locale has no ħ
+        print(text.encode(encoding, "replace").decode(encoding), end=end, flush=True)
 
 
 def total(local: Array) -> Array:

@@ -57,3 +57,11 @@ def test_a_quick_part_of_zkits_validation(tmp_path, monkeypatch):
     validator.driven_oscillator_2d(-1.0)
     assert len(validator.report.checks) > 15
     assert [check for check in validator.report.checks if not check.ok] == []
+
+
+def test_a_terminal_that_knows_only_ascii(python, tmp_path):
+    old = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    deck = "# Schrödinger\nPotential = x^2/2\nPolarization = x\nLaser = 0.1\nFinalTime = 0.1"
+    (tmp_path / "my.inp").write_text(deck, encoding="utf-8")
+    assert "?/hartree" in python(COMMAND, "run", "my.inp", **old).stdout
+    assert "?/hartree" in python("tz.echo(tz.load('.'))", **old).stdout

@@ -1,5 +1,6 @@
 """The command. Nothing but the standard library is loaded until there is work to do."""
 
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from . import arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    _spare_old_locales()
     words = list(sys.argv[1:] if argv is None else argv)
     if not words and Path(arguments.DEFAULT_DECK).is_file():
         words = ["run", arguments.DEFAULT_DECK]
@@ -33,7 +35,13 @@ def recombination() -> int:
     return _tool("recombination")
 
 
+def _spare_old_locales() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
 def _tool(name: str) -> int:
+    _spare_old_locales()
     options = arguments.parse_tool(name, sys.argv[1:])
     from . import commands, failures
 
