@@ -1,6 +1,6 @@
 """Hydrogen in strong fields, against values from expansions in partial waves.
 
-python benchmarks/hydrogen_pulses.py [CASE]        (a quarter of an hour)
+python benchmarks/hydrogen_pulses.py [CASE]        (ten minutes)
 """
 
 import numpy as np
