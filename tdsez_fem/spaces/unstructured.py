@@ -68,12 +68,32 @@ class UnstructuredSpace:
         hits = dolfinx.geometry.compute_collisions_points(tree, padded)
         point = np.repeat(np.arange(len(places)), np.diff(hits.offsets))
         candidate = domain.topology.original_cell_index[hits.array]
-        reference, outside = self._pull_back(places[point], candidate)
-        best = np.lexsort((outside, point))[hits.offsets[:-1][np.diff(hits.offsets) > 0]]
-        best = best[outside[best] < 1e-8]
         cells, local = np.full(len(places), -1), np.zeros_like(places)
-        cells[point[best]], local[point[best]] = candidate[best], reference[best]
+        # Most places lie in their likeliest cell, and only the rest need try every candidate.
+        likeliest = _least_of_each(point, self._outside(self._guess(places[point], candidate)))
+        for tried in likeliest, np.arange(len(point)):
+            tried = tried[cells[point[tried]] < 0]
+            reference, outside = self._pull_back(places[point[tried]], candidate[tried])
+            best = _least_of_each(point[tried], outside)
+            best = best[outside[best] < 1e-8]
+            found = point[tried[best]]
+            cells[found], local[found] = candidate[tried[best]], reference[best]
         return cells, local
+
+    def _guess(self, places: Array, cells: Array) -> Array:
+        """Their reference coordinates, if each cell's map were everywhere as at its centre."""
+        element, connectivity = geometry(self.mesh)
+        centre = self.reference_nodes.mean(axis=0)
+        table = element.basix_element.tabulate(1, centre[None])[:, 0, :, 0]
+        mapped = table @ self.mesh.nodes[connectivity]
+        inverses = np.linalg.inv(mapped[:, 1:])
+        return centre + np.einsum("pi,pij->pj", places - mapped[cells, 0], inverses[cells])
+
+    def _outside(self, local: Array) -> Array:
+        """How far some reference coordinates lie beyond the cell; negative within it."""
+        simplex = self.mesh.shape.vertices == self.mesh.dimension + 1
+        beyond = (local.sum(axis=1) if simplex else local.max(axis=1)) - 1
+        return np.maximum(beyond, -local.min(axis=1))
 
     def _pull_back(self, places: Array, cells: Array) -> tuple[Array, Array]:
         """Newton's method on the cells' maps, and how far outside its cell each place is."""
@@ -91,9 +111,7 @@ class UnstructuredSpace:
             moved = np.clip(local[busy] + step[busy], -0.25, 1.25) - local[busy]
             local[busy] += moved
             busy = busy[np.abs(moved).max(axis=1) > 1e-11]
-        simplex = self.mesh.shape.vertices == self.mesh.dimension + 1
-        beyond = (local.sum(axis=1) if simplex else local.max(axis=1)) - 1
-        return local, np.max([beyond, -local.min(axis=1), np.abs(step).max(axis=1) - 1e-9], axis=0)
+        return local, np.maximum(self._outside(local), np.abs(step).max(axis=1) - 1e-9)
 
     @cached_property
     def _search(self) -> tuple[Any, Any]:
@@ -103,6 +121,11 @@ class UnstructuredSpace:
         # Curved cells bulge a little beyond the box round their nodes.
         padding = 0.05 * np.median(np.ptp(self.mesh.nodes[self.mesh.cells], axis=1))
         return domain, dolfinx.geometry.bb_tree(domain, self.mesh.dimension, padding=padding)
+
+
+def _least_of_each(groups: Array, values: Array) -> Array:
+    """The index of the least value in each run of equal, rising group numbers."""
+    return np.lexsort((values, groups))[np.flatnonzero(np.diff(groups, prepend=-1))]
 
 
 def number_nodes(
