@@ -3,6 +3,7 @@
 import os
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .model.packet import Gaussian
 from .model.record import Record, selection
 from .model.system import System
 from .observables.forecast import Outset, check_absorbed, check_clear_of, forecast
-from .observables.measure import Meter
+from .observables.measure import Meter, velocities_between
 from .observables.transfer import initial_vector, rows_of
 from .observables.watch import Watch
 from .operators import operators
@@ -125,9 +126,10 @@ def propagate(
             return Run(**opening._replace(system=system)._asdict(), states=project)
         if opening.initial:
             vector = ops.from_stored(opening.initial.block).array_r.copy()
-        meter = Meter(
-            ops, names, vector, rows_of(whole, opening.states or (), ops), stepper.absorber
-        )
+        targets = opening.states or ()
+        parts = rows_of(whole, targets, ops)
+        velocities = partial(velocities_between, targets, parts, ops, whole)
+        meter = Meter(ops, names, vector, parts, stepper.absorber, velocities)
         final = march.run(state, opening.checkpoint, meter, opening.journal, interrupts)
         return Run(**opening.journal.finish(final)._asdict(), states=project)
 

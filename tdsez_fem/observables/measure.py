@@ -1,18 +1,22 @@
 """The observables of a run. None is divided by the norm."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import ConvergenceError
 from ..model.record import VECTORS
 from ..operators import rows
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators
+from ..spaces.wavefunction import Wavefunction
+from .transfer import rows_of
 
 _NOISE = 1e-8  # amplitudes below this are the solvers' error, and have no phase
+_ROUNDING = 1e-12  # of a state's norm
 
 
 class Meter:
@@ -22,6 +26,7 @@ class Meter:
         initial: The state that the autocorrelation compares with.
         states: The field-free states' vectors, as rows.
         absorber: The matrix of −iW.
+        velocities: Gives ⟨m|v|n⟩ of those states, indexed [axis, m, n].
 
     Attributes:
         previous: The amplitudes of the last row, from which the next phase is counted.
@@ -35,9 +40,11 @@ class Meter:
         initial: Array,
         states: Array,
         absorber: Mat | None,
+        velocities: Callable[[], Array],
     ) -> None:
         self._operators, self._names = operators, names
         self._initial, self._states, self._absorber = initial, states, absorber
+        self._velocities = cache(velocities)
         self.previous: Array | None = None
         self.last_but_one: Array | None = None
         self._forces: list[Mat] = []
@@ -92,7 +99,7 @@ class Meter:
             "populations": lambda: np.abs(get("amplitudes")) ** 2,
             "phase": lambda: self._phase(get("amplitudes")),
             "intraband_current": lambda: (
-                self._velocities.diagonal(0, 1, 2).real @ get("populations")
+                self._velocities().diagonal(0, 1, 2).real @ get("populations")
             ),
             "interband_current": lambda: (
                 self._bound_current(get("amplitudes")) - get("intraband_current")
@@ -104,6 +111,7 @@ class Meter:
             name: (in_space(get(name)) if name in VECTORS else get(name)).T for name in self._names
         }
         recipes.clear()  # they refer to each other, and would keep the state's vectors alive
+        _check_finite(found)
         return found
 
     def _acceleration(self, state: Images, fields: Array) -> Array:
@@ -121,9 +129,28 @@ class Meter:
         return np.append([0.0] * (not known), np.where(present[:-1] & present[1:], turns, 0))
 
     def _bound_current(self, amplitudes: Array) -> Array:
-        return np.vecdot(amplitudes.T, (self._velocities @ amplitudes).mT).real
+        return np.vecdot(amplitudes.T, (self._velocities() @ amplitudes).mT).real
 
-    @cached_property
-    def _velocities(self) -> Array:
-        ops = self._operators
-        return np.array([ops.brackets(self._states, v, self._states) for v in ops.velocities])
+
+def velocities_between(
+    states: Sequence[Wavefunction], parts: Array, sector: Operators, whole: Operators
+) -> Array:
+    """⟨m|v|n⟩, given the states' parts within the symmetry that a run keeps.
+
+    The parts will do if each is all of its state, or nothing of it and so never populated.
+    """
+    operators, vectors = sector, parts
+    if sector.parities:
+        shares = sector.total(np.vecdot(parts, parts).real)
+        if np.any(np.minimum(shares, 1 - shares) > _ROUNDING):
+            operators, vectors = whole, rows_of(whole, states)
+    return np.array([operators.brackets(vectors, v, vectors) for v in operators.velocities])
+
+
+def _check_finite(series: dict[str, Array]) -> None:
+    for name, values in series.items():
+        if not np.isfinite(values).all():
+            raise ConvergenceError(
+                f"the {name} is no longer finite by t = {series['time'][-1]:g}. Lower a potential "
+                "or a field that is many decades above the energies that matter"
+            )

@@ -123,6 +123,7 @@ class _StepSolver:
         self._matrix = operators.overlap.duplicate(SHARED)
         self.rough, self.iterations = False, 0
         self._fresh_iterations: int | None = None
+        self._fresh_for = 0j, 0.0  # the z and the zero of energy of the preconditioner
         self.ksp = PETSc.KSP().create(operators.comm)
         self.ksp.setType("gmres")
         self.ksp.setTolerances(max_it=2000)
@@ -145,10 +146,16 @@ class _StepSolver:
 
         fresh = self._fresh_iterations
         reuse = fresh is not None and self.ksp.getIterationNumber() <= 1.5 * fresh + 4
-        reuse = reuse and self.ksp.getType() != "preonly"
+        reuse = reuse and self.ksp.getType() != "preonly" and self._is_close(z, zero)
         self.ksp.pc.setReusePreconditioner(reuse)
         x = linear.solve(self.ksp, b, rtol=rtol, advice="; try a shorter dt, or -pc_type lu")
         if not reuse:
             self._fresh_iterations = self.ksp.getIterationNumber()
+            self._fresh_for = z, zero
         self.iterations += self.ksp.getIterationNumber()
         return [(1, x)]
+
+    def _is_close(self, z: complex, zero: float) -> bool:
+        """Whether the step and the zero of energy are still about those of the preconditioner."""
+        old_z, old_zero = self._fresh_for
+        return abs(z - old_z) < 0.1 * abs(z) and abs(z * (zero - old_zero)) < 0.1

@@ -5,17 +5,22 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..arrays import Array
+from ..errors import ConvergenceError
 from ..model.coefficient import Field
 from ..operators import rows
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators, StepSolver
+from .stiff import StiffSteps
 from .trend import Guess, Trend
 
 TOLERANCE = 1e-12
 """Of each solve, relative to the wavefunction."""
 _ENTRIES_AT_ONCE = 60_000
+_GREATEST_GROWTH = 1e-4  # of the norm, which no exact step can raise at all
+_ALL_ABSORBED = 1e-200
 
 
 class Method(NamedTuple):
@@ -33,6 +38,15 @@ class Method(NamedTuple):
         x = 1j * phase / len(self.mixes)
         turned = sum(np.angle(1 + x / r) - np.angle(1 - x / r) for r in self.poles)
         return abs(turned / x.imag - 1)
+
+    def greatest_phase(self, error: float) -> float:
+        """The phase of one step at which `frequency_error` reaches a given, small share."""
+        return brentq(lambda phase: self.frequency_error(phase) - error, 1e-3, 10)
+
+    @property
+    def order(self) -> int:
+        """In a constant field."""
+        return 2 * len(self.poles)
 
 
 _ROOT3 = math.sqrt(3)
@@ -65,6 +79,8 @@ class Stepper:
             [] if self._direct else operators.step_solvers(self.absorber, len(method.poles))
         )
         self._trend = Trend() if solves == 1 else None
+        self._stiff = StiffSteps(operators, self.absorber, method.poles, TOLERANCE)
+        self._first_norm: float | None = None
 
     @property
     def iterations(self) -> int:
@@ -73,19 +89,54 @@ class Stepper:
 
     def advance(self, state: Images, steps: Array, fields: Array) -> Images:
         """The states after up to `batch` steps, given the field at each one's nodes."""
+        if self._first_norm is None:
+            self._first_norm = self._norm(state)
         mixed = np.matmul(self.method.mixes, fields)
-        if self._direct:
-            return Images(self._operators, self._direct(state.vectors[0], steps, mixed))
-        return self._step(state, steps.item(), mixed[0])
+        if len(steps) > 1:
+            states = self._many_steps(state, steps, mixed)
+        else:
+            states = self._step(state, steps.item(), mixed[0])
+        norms = states.mean(self._operators.overlap).real / self._first_norm
+        if not np.all(norms <= 1 + _GREATEST_GROWTH):  # NaN fails it too
+            raise ConvergenceError(
+                f"the time steps have broken down: the norm has become {norms.max():.6g} times "
+                "what it was. Tighten any -ksp_rtol, and lower a potential or a field that is many "
+                "decades above the energies that matter"
+            )
+        return states
+
+    def _many_steps(self, state: Images, steps: Array, fields: Array) -> Images:
+        """In one compiled loop, unless the state is stiff at either end of it."""
+        assert self._direct
+        if not self._stiff.applies(state, steps[0]):
+            states = Images(self._operators, self._direct(state.vectors[0], steps, fields))
+            if not self._stiff.applies(states.pick([-1]), steps[-1]):
+                return states
+        vectors = []
+        for h, field in zip(steps, fields, strict=True):
+            state = self._step(state, h, field)
+            vectors.append(state.vectors[0])
+        return Images(self._operators, np.array(vectors))
 
     def _step(self, state: Images, h: float, fields: Array) -> Images:
-        operators = self._operators
-        norm = state.mean(operators.overlap).real.item()
-        if norm < 1e-200:  # all absorbed
+        if self._norm(state) < _ALL_ABSORBED:
             return state
+        if self._stiff.applies(state, h):
+            self._trend = self._trend and Trend()
+            return self._stiff.step(state, h, fields)
+        if self._direct:
+            vectors = self._direct(state.vectors[0], np.array([h]), fields[None])
+            return Images(self._operators, vectors)
+        return self._iterative_step(state, h, fields)
+
+    def _norm(self, state: Images) -> float:
+        return state.mean(self._operators.overlap).real.item()
+
+    def _iterative_step(self, state: Images, h: float, fields: Array) -> Images:
+        operators = self._operators
         # The error grows with the distance of the energies from zero. So the zero is put at the
         # state's own mean energy, and the phase that this takes out is put back exactly.
-        zero = state.mean(operators.hamiltonian).real.item() / norm
+        zero = state.mean(operators.hamiltonian).real.item() / self._norm(state)
         phase = np.exp(-1j * zero * h)
         state.forget(
             but=[operators.overlap, operators.hamiltonian, *operators.dipoles, self.absorber]

@@ -1,6 +1,7 @@
 """Splits H into Λ, which is a sum over the axes and is diagonalised on each, and the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ def separate(system: System, space: ProductSpace) -> Separation:
     effective = V
     if system.azimuthal:
         effective = grid.sample(lambda r: system.V(r) + system.centrifugal(r))
+    effective = _capped(effective, _tallest_wall(space, grid.extremes(mu)[1]), grid)
     potentials, leftover = grid.split(effective)
     rest, modes = [SampledTerm(leftover)], []
     for d, line in enumerate(lines):
@@ -55,6 +57,27 @@ def outer_sum(energies: Sequence[Array]) -> Array:
     """This rank's slab of λ_i + λ_j + λ_k."""
     first, *others = np.ix_(energies[0][slabs.share(len(energies[0]))], *energies[1:])
     return sum(others, first)
+
+
+def _tallest_wall(space: ProductSpace, inverse_mass: float) -> float:
+    """A potential beyond which no result depends on the height.
+
+    A cell of width h holds kinetic energies up to about K = (p²/h)²/m, and ψ enters a wall V by
+    K/V of the spacing of its nodes. In the smallest cells V may rightly be as large as their K.
+    """
+    widths = np.concatenate([np.diff(axis.breakpoints) for axis in space.axes])
+    usual, greatest = (
+        inverse_mass * (space.degree**2 / h) ** 2 for h in (np.median(widths), widths.min())
+    )
+    return max(1e8 * usual, 1e3 * greatest)
+
+
+def _capped(V: Samples, height: float, grid: Grid) -> Samples:
+    """V up to a height above its least value. The rounding of more would swamp the lowest modes."""
+    if V.dense is None:
+        return replace(V, lines=[np.minimum(line, line.min() + height) for line in V.lines])
+    least, most = grid.extremes(V)
+    return V if most < least + height else replace(V, dense=np.minimum(V.dense, least + height))
 
 
 def _against_kinetic(grid: Grid, modes: Sequence[Modes], V: Samples) -> float:
