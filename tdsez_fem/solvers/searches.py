@@ -1,6 +1,7 @@
 """SLEPc's two ways to eigenvectors that are orthogonal to those already known."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..arrays import Array
 from ..backend import PETSc, SLEPc
 from ..errors import ConvergenceError
 from ..operators.gpu import for_eigensolver
-from ..operators.interface import Operators, Vec
+from ..operators.interface import Operators, Vec, petsc_option
 from ..operators.linear import reason_name
 from ..progress import Progress
 
@@ -96,10 +97,14 @@ class ShiftInvert(Search):
     """Krylov-Schur on (H − σM)⁻¹M, whose greatest eigenvalues belong to the states nearest σ."""
 
     _ROUGH = 1e-4
+    _PATIENCE = 12  # restarts; more are the sign of a cluster of levels that the subspace cuts
+    _MOST_ENTRIES = 2e7  # to which the subspace may grow for such a cluster
 
     def __init__(self, operators: Operators, progress: Progress, near: float | None) -> None:
         super().__init__(operators, progress)
         self._near = near
+        self._spare = 20  # the least number of vectors in the subspace beyond those wanted
+        self._batch = 1  # how many states to seek when one has been missed
         self.eps.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
         self.eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         self.eps.getST().setType(SLEPc.ST.Type.SINVERT)
@@ -110,10 +115,8 @@ class ShiftInvert(Search):
 
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
-        self._configure(count, len(known), 0.01 * TOLERANCE)
         self.eps.setMonitor(lambda _, __, done, ___, errors: self._report(done, errors, 1.0))
-        self._read_options()
-        vectors = self._solve(known, [self._noise()])[1]
+        vectors = self._converge(count, known, self._noise())
         self.eps.cancelMonitor()
         return vectors
 
@@ -127,17 +130,37 @@ class ShiftInvert(Search):
             clear -= abs(self._shift - self._near)
         if clear > edge:
             return vectors[:0]
-        self._configure(1, len(known), 0.01 * TOLERANCE)
-        return self._solve(known, [self.operators.vector(vectors[0])])[1]
+        count = min(self._batch, (self.operators.size - len(known)) // 3 + 1)
+        self._batch *= 2  # a level of n states then takes log n searches
+        start = self.operators.vector(vectors[0]) if count == 1 else self._noise()
+        return self._converge(count, known, start)
+
+    def _converge(self, count: int, known: Array, start: Vec) -> Array:
+        """To the full tolerance. Close levels, as of many equal wells, come out in a few restarts
+        once the subspace holds them all, and hardly at all before."""
+        size = self.operators.size
+        room = min(size - len(known), self._MOST_ENTRIES / size) - count
+        while 3 * self._spare < room and not petsc_option("eps_max_it"):
+            self._configure(count, len(known), 0.01 * TOLERANCE, self._PATIENCE)
+            self._read_options()
+            with suppress(ConvergenceError):
+                return self._solve(known, [start])[1]
+            self._spare *= 3
+        self._configure(count, len(known), 0.01 * TOLERANCE)
+        self._read_options()
+        return self._solve(known, [start])[1]
 
     def _approach_from_below(self) -> None:
-        """Start under the spectrum, and close in while that is too far to tell states apart."""
+        """Start under the spectrum, and close in while that is too far to tell states apart.
+
+        Beside a singularity the least potential may lie twenty decades below the ground state.
+        """
         self._aim(self.operators.floor - self.operators.quantum)
-        for _ in range(8):
+        for _ in range(40):
             self._configure(2, 0, 1e-3)
-            lowest, *_, highest = np.sort(self._solve(np.empty(0), [self._noise()])[0])
+            lowest, second, *_ = np.sort(self._solve(np.empty(0), [self._noise()])[0])
             distance = lowest - self._shift
-            if distance < 10 * max(highest - lowest, self.operators.quantum):
+            if distance < 10 * max(second - lowest, self.operators.quantum):
                 return
             self._aim(lowest - 0.03 * distance)
 
@@ -147,10 +170,10 @@ class ShiftInvert(Search):
         self.operators.invert_shifted(self.eps.getST(), shift)
         self.eps.getST().setShift(shift)
 
-    def _configure(self, count: int, known: int, tolerance: float) -> None:
-        subspace = min(max(2 * count, count + 20), self.operators.size - known)
+    def _configure(self, count: int, known: int, tolerance: float, restarts: int = 1000) -> None:
+        subspace = min(count + max(count, self._spare), self.operators.size - known)
         self.eps.setDimensions(count, subspace, subspace)
-        self.eps.setTolerances(tolerance, 1000)
+        self.eps.setTolerances(tolerance, restarts)
 
 
 class Davidson(Search):
