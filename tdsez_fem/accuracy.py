@@ -1,5 +1,6 @@
 """How far to trust computed levels."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +8,17 @@ from scipy.optimize import linear_sum_assignment
 
 from . import display
 from .arrays import Array
-from .errors import warn
+from .errors import AccuracyWarning, warn
+from .meshes.product import ProductMesh, box
+from .meshes.unstructured import Mesh
+from .model import roughness
 from .model.boundary import AT_THE_WALL, outer_faces, rims
 from .model.system import HIGHEST_DEGREE, System
 from .states import States
-from .stationary import eigenstates
+from .stationary import solve
 from .units import meV
+
+_GRADING = 0.37 ** np.arange(1, 17)  # of a cell, down to 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,16 +57,18 @@ class ErrorEstimate(display.Tabular):
 def estimate_errors(states: States) -> ErrorEstimate:
     """Solve again at a higher degree, and look for states that still have weight at the wall.
 
+    In 1D the cells are also graded towards any roughness of the potential that they miss.
     The estimate is of the basis alone. It cannot see a wall that is too near, which `at_wall`
     flags, nor cells whose sides miss a curved interface.
     """
     if not isinstance(states, States):
         raise TypeError(f"states must come from eigenstates, not be a {type(states).__name__}")
     system = states.system
-    near_wall = rims(system, outer_faces(system))
+    near_wall = rims(system, _far_walls(system))
     weights = states._between().means(lambda points: np.asarray(sum(f(points) for f in near_wall)))
     finer = _raised(system)
-    energies = _same_levels(states, finer)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # they were given
+        energies = _same_levels(states, finer)
     result = ErrorEstimate(np.abs(states.energies - energies), energies, finer.order, weights)
     if result.at_wall.any():
         warn(
@@ -71,20 +79,49 @@ def estimate_errors(states: States) -> ErrorEstimate:
     return result
 
 
+def _far_walls(system: System) -> tuple[str, ...] | None:
+    """The outer faces, less one on which V is singular, as at the origin of a radial equation."""
+    mesh, faces = system.mesh, outer_faces(system)
+    if faces is None or mesh.dimension > 1:
+        return faces
+    poles = [point.place.item() for point in roughness.survey(system).singularities]
+    return tuple(face for face in faces if mesh.bounds[0, mesh.faces.index(face)] not in poles)
+
+
 def _raised(system: System) -> System:
     """By two where that is cheap, since on a symmetric mesh one more degree may change little."""
     step = min(2 if system.mesh.dimension < 3 else 1, HIGHEST_DEGREE - system.order)
     if step == 0:
         raise ValueError(f"degree {system.order} is the highest, and leaves none to compare with")
-    return replace(system, degree=system.order + step, quadrature=system.gauss_points + step)
+    degree, quadrature = system.order + step, system.gauss_points + step
+    return replace(system, mesh=_graded(system), degree=degree, quadrature=quadrature)
+
+
+def _graded(system: System) -> Mesh:
+    """In 1D, the mesh with cells that shrink towards each jump, spike or singularity it misses.
+
+    At such a place a higher degree changes little, however great the error is.
+    """
+    mesh, flaws = system.mesh, roughness.survey(system).flaws
+    if not isinstance(mesh, ProductMesh) or mesh.dimension > 1 or not flaws:
+        return mesh
+    (axis,), (interfaces,) = mesh.axes, mesh.interfaces
+    places = np.concatenate([flaw.places[:, 0] for flaw in flaws])
+    widths = np.diff(axis)[np.searchsorted(axis[1:-1], places)]
+    steps = np.outer(widths, _GRADING)
+    added = np.concatenate([places[:, None] + steps, places[:, None] - steps], axis=None)
+    added = added[(axis[0] < added) & (added < axis[-1])]
+    added = added[np.abs(added[:, None] - axis).min(axis=1) > 1e-10 * np.abs(axis).max()]
+    cuts = [*interfaces, *places, *added]
+    return box(axis, interfaces={"x": cuts})
 
 
 def _same_levels(states: States, finer: System) -> Array:
     if states.numbers is not None:
-        return eigenstates(finer, int(states.numbers.max()) + 1).energies[states.numbers]
+        return solve(finer, int(states.numbers.max()) + 1).states.energies[states.numbers]
     centre, count = (states.energies.min() + states.energies.max()) / 2, len(states) + 2
     while True:
-        energies = eigenstates(finer, count, near=centre).energies
+        energies = solve(finer, count, centre).states.energies
         if np.abs(energies - centre).max() > np.ptp(states.energies) / 2:
             return energies[
                 linear_sum_assignment(np.subtract.outer(states.energies, energies) ** 2)[1]

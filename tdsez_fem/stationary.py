@@ -2,16 +2,21 @@
 
 import os
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from . import parallel
-from .errors import ConvergenceError, finite_number, whole_number
+from .arrays import Array
+from .checks.eigenstates import Examination
+from .checks.levels import POOR
+from .errors import ConvergenceError, finite_number, warn, whole_number
 from .model.system import System
 from .operators import operators
 from .operators.interface import Operators
 from .progress import note
 from .solvers import eigen
+from .solvers.conventions import level_widths, runs
 from .spaces.wavefunction import Wavefunction, alike
 from .states import States
 from .storage import eigendata
@@ -35,15 +40,16 @@ def eigenstates(
 
     Args:
         near: An energy, in hartree.
-        whole_levels: Return more than `count` states rather than cut a degenerate level.
+        whole_levels: Return more than `count` states rather than cut a degenerate level, or one
+            that only the mesh's error splits.
         out: A directory to store them in.
     """
     count = whole_number("count", count)
     near = None if near is None else finite_number("near", near)
     if out is None:
-        return _solve(system, count, near, whole_levels)
+        return solve(system, count, near, whole=whole_levels).warned()
     with Directory.claim(out) as directory:
-        states = _solve(system, count, near, whole_levels)
+        states = solve(system, count, near, whole=whole_levels).warned()
         # A script that is run again to resume comes here first, and must find its run in place.
         waiting = eigendata.find(directory) if parallel.on_root(directory.pieces) else None
         if not (waiting and alike(states, waiting["wavefunctions"])):
@@ -52,26 +58,63 @@ def eigenstates(
     return states
 
 
-def _solve(system: System, count: int, near: float | None, whole: bool) -> States:
+class Solution(NamedTuple):
+    states: States
+    problems: list[str]
+    """The reasons to doubt them."""
+
+    def warned(self) -> States:
+        for problem in self.problems:
+            warn(problem)
+        return self.states
+
+
+def solve(
+    system: System, count: int, near: float | None = None, *, whole: bool = False
+) -> Solution:
+    """As `eigenstates`, for a caller that may try several times before it tells the user."""
+    slack = POOR if whole and system.mesh.dimension > 1 else 0.0  # on a line no level is degenerate
+    ops, pairs = _eigenpairs(system, count, near, whole, slack)
+    functions = [Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors]
+    examination = Examination(ops, pairs, functions, lowest=near is None)
+    if slack and len(kept := _whole_levels(pairs, count, near, examination)) < len(functions):
+        pairs, functions = pairs.pick(kept), [functions[n] for n in kept]
+        examination = Examination(ops, pairs, functions, lowest=near is None)
+
+    numbers = np.arange(len(functions)) if near is None else None
+    states = States(
+        system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=numbers
+    )
+    return Solution(states, examination.problems())
+
+
+def _eigenpairs(
+    system: System, count: int, near: float | None, whole: bool, slack: float
+) -> tuple[Operators, eigen.Eigenpairs]:
     ops = operators(system)
     if near is not None and _may_assemble(ops):
         ops = operators(replace(system, engine="assembled"))
     try:
-        pairs = eigen.solve(ops, count, near, whole=whole)
+        return ops, eigen.solve(ops, count, near, whole=whole, slack=slack)
     except ConvergenceError as error:
         if not _may_assemble(ops):
             raise
         note(f"{error}; trying the assembled engine")
-        ops = operators(replace(system, engine="assembled"))
-        pairs = eigen.solve(ops, count, near, whole=whole)
+    ops = operators(replace(system, engine="assembled"))
+    return ops, eigen.solve(ops, count, near, whole=whole, slack=slack)
 
-    functions = tuple(
-        Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors
-    )
-    numbers = np.arange(len(functions)) if near is None else None
-    return States(
-        system, pairs.energies, functions, pairs.residuals, ops.engine, near, numbers=numbers
-    )
+
+def _whole_levels(
+    pairs: eigen.Eigenpairs, count: int, near: float | None, examination: Examination
+) -> Array:
+    """The numbers of the `count` wanted states, and of those that share a level with one."""
+    energies = pairs.energies
+    widths = examination.level_widths() + level_widths(energies, pairs.kinetic)
+    wanted = np.argsort(energies if near is None else np.abs(energies - near), kind="stable")[
+        :count
+    ]
+    levels = runs(energies, np.maximum(widths[:-1], widths[1:]))
+    return np.concatenate([level for level in levels if np.isin(level, wanted).any()])
 
 
 def _may_assemble(ops: Operators) -> bool:

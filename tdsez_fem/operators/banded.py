@@ -33,8 +33,11 @@ class BandedOperators(AssembledOperators):
         return self.vector((self._axis.from_stored @ slabs.whole(block))[self._axis.free])
 
     def to_stored(self, vector: Vec) -> Array:
-        coefficients = self._axis.to_stored[:, self._axis.free] @ vector.array_r
-        return coefficients[slabs.share(self._axis.size)]
+        return self.all_stored(vector)[slabs.share(self._axis.size)]
+
+    def all_stored(self, vector: Vec) -> Array:
+        walls = self._axis.free.start, self._axis.size - self._axis.free.stop
+        return self._axis.to_stored @ np.pad(vector.array_r, walls)
 
     def apply(self, matrix: Mat, vectors: Array) -> Array:
         if len(vectors) == 1 and self.size < 5000:

@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..backend import PETSc
 from ..model.coefficient import Field
 from ..model.system import System
+from ..spaces import slabs
 from ..spaces.wavefunction import Space
 from . import rows
 
@@ -125,6 +126,10 @@ class Operators(ABC):
 
     @abstractmethod
     def to_stored(self, vector: Vec) -> Array: ...
+
+    def all_stored(self, vector: Vec) -> Array:
+        """The same coefficients, whole on every rank."""
+        return slabs.whole(self.to_stored(vector))
 
     @abstractmethod
     def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:

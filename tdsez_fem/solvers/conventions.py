@@ -20,15 +20,17 @@ _SLOPES = (0.37, 0.53, 0.71)
 _NEGLIGIBLE = 1e-6
 
 
-def level_widths(operators: Operators, energies: Array, vectors: Array) -> Array:
+def kinetic_energies(operators: Operators, vectors: Array) -> Array:
+    means = [operators.brackets(row[None], operators.kinetic, row[None]) for row in vectors]
+    return np.abs(np.ravel(means))
+
+
+def level_widths(energies: Array, kinetic: Array) -> Array:
     """How near another energy must be to count as the same.
 
     It is relative to twice the kinetic energy, which unlike ε does not depend on the zero of V.
     """
-    kinetic = [
-        operators.brackets(row[None], operators.kinetic, row[None]).real.item() for row in vectors
-    ]
-    return _DEGENERATE * 2 * np.abs(kinetic) + 1e-14 * np.abs(energies)
+    return _DEGENERATE * 2 * kinetic + 1e-14 * np.abs(energies)
 
 
 def runs(values: Array, gap: Array | float) -> list[Array]:

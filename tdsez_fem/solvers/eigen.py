@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,21 +25,36 @@ class Eigenpairs(NamedTuple):
     """Orthonormal, and real if H is, with this rank's entries of each as a row."""
     residuals: Array
     """Backward errors."""
+    kinetic: Array
+    """The mean of T in each."""
+
+    def pick(self, chosen: Array) -> "Eigenpairs":
+        return Eigenpairs(*(column[chosen] for column in self))
 
 
-class _Found(NamedTuple):
-    """Eigenpairs in ascending order, with the width of each one's level."""
+@dataclass(frozen=True)
+class _Goal:
+    count: int
+    near: float | None
+    slack: float
+    """Of its kinetic energy: how far beyond the last state the search goes on."""
 
-    energies: Array
-    vectors: Array
-    residuals: Array
-    widths: Array
+    def distances(self, energies: Array) -> Array:
+        return energies if self.near is None else np.abs(energies - self.near)
+
+    def reaches(self, pairs: Eigenpairs) -> Array:
+        """For each pair, the distance up to which others belong with it."""
+        widths = conventions.level_widths(pairs.energies, pairs.kinetic)
+        return self.distances(pairs.energies) + widths + self.slack * pairs.kinetic
 
 
-def solve(operators: Operators, count: int, near: float | None, *, whole: bool) -> Eigenpairs:
+def solve(
+    operators: Operators, count: int, near: float | None, *, whole: bool, slack: float = 0.0
+) -> Eigenpairs:
     """The `count` lowest eigenpairs, or those nearest an energy, in ascending order.
 
-    With `whole`, the rest of the last level too.
+    With `whole`, the rest of the last level too, and any that are further off by less than `slack`
+    times its kinetic energy.
     """
     if count > operators.size:
         raise ValueError(
@@ -53,21 +69,24 @@ def solve(operators: Operators, count: int, near: float | None, *, whole: bool) 
             or _is_small(operators.size // 16, count)
         ):
             sectors = [lambda: operators]
-        energies, vectors, residuals, widths = _by_sectors(sectors, count, near, progress)
+        found = _by_sectors(sectors, goal := _Goal(count, near, slack), progress)
 
     # A level is taken whole, so that its basis does not depend on where `count` cuts it.
-    levels = conventions.runs(energies, widths[1:])
-    levels.sort(key=lambda level: _distance(energies[level], near).mean())
+    energies, vectors, residuals, kinetic = found
+    levels = conventions.runs(energies, conventions.level_widths(energies, kinetic)[1:])
+    levels.sort(key=lambda level: goal.distances(energies[level]).mean())
     chosen = np.concatenate(levels)[:count]
+    if slack:
+        within = goal.distances(energies) <= goal.reaches(found)[chosen[-1]]
+        chosen = np.union1d(chosen, np.flatnonzero(within))
     for level in levels:
-        if level[0] in chosen:
+        if np.isin(level, chosen).any():
             vectors[level] = conventions.fix_basis(operators, vectors[level])
             residuals[level] = residuals[level].max()
             chosen = np.union1d(chosen, level) if whole else chosen
-    chosen.sort()
-    energies, vectors = energies[chosen], vectors[chosen]
-    conventions.fix_signs(operators, vectors)
-    return Eigenpairs(energies, vectors, residuals[chosen])
+    result = found.pick(np.sort(chosen))
+    conventions.fix_signs(operators, result.vectors)
+    return result
 
 
 def backward_errors(operators: Operators, energies: Array, vectors: Array) -> Array:
@@ -87,23 +106,23 @@ def _is_small(size: int, count: int) -> bool:
 
 
 def _by_sectors(
-    sectors: list[Callable[[], Operators]], count: int, near: float | None, progress: Progress
-) -> _Found:
-    """The `count` nearest pairs of all the symmetries, and some more.
+    sectors: list[Callable[[], Operators]], goal: _Goal, progress: Progress
+) -> Eigenpairs:
+    """The nearest pairs of all the symmetries, and some more.
 
     Making a state odd along one more axis adds a wall, and so never lowers an energy. A sector
     with nothing to offer thus rules out those that are odd along its axes and others.
     """
-    parts: list[_Found] = []
+    parts: list[Eigenpairs] = []
     barren: list[set[int]] = []
     for n, make in enumerate(sectors):
         operators = make()
         odd_axes = {d for d, parity in operators.parities.items() if parity < 0}
         if any(axes <= odd_axes for axes in barren):
             continue
-        distances = np.concatenate([[], *(_distance(p.energies, near) + p.widths for p in parts)])
+        distances = np.concatenate([[], *map(goal.reaches, parts)])
         progress.stage(n / len(sectors), 1 / len(sectors))
-        found = _complete(operators, count, near, distances, progress)
+        found = _complete(operators, goal, distances, progress)
         if len(found.energies):
             parts.append(
                 found._replace(vectors=np.array(list(map(operators.widen, found.vectors))))
@@ -113,27 +132,28 @@ def _by_sectors(
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.concatenate([part.energies for part in parts]), kind="stable")
-    return _Found(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
+    return Eigenpairs(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
 
 
-def _complete(
-    operators: Operators, count: int, near: float | None, others: Array, progress: Progress
-) -> _Found:
+def _complete(operators: Operators, goal: _Goal, others: Array, progress: Progress) -> Eigenpairs:
     """Search until the next pair is known to be further off than `count` of these and the others.
 
     `others` are the distances of the pairs that other sectors have given.
     """
+    count, near = goal.count, goal.near
     if _is_small(operators.size, count):
         first, last = operators.overlap.getOwnershipRange()
         return _checked(operators, np.eye(last - first, operators.size, first).T, math.inf)
     tolerance = max(TOLERANCE, 100 * PETSc.Options().getReal("eps_tol", 0))
     nothing = np.empty(0)
-    known = _Found(nothing, np.empty((0, operators.overlap.getLocalSize()[0])), nothing, nothing)
+    known = Eigenpairs(
+        nothing, np.empty((0, operators.overlap.getLocalSize()[0])), nothing, nothing
+    )
     iterative = near is None and operators.costly_inverse
     search = Davidson(operators, progress) if iterative else ShiftInvert(operators, progress, near)
     with closing(search):
         while len(known.energies) < operators.size:
-            distances = np.sort(np.append(others, _distance(known.energies, near) + known.widths))
+            distances = np.sort(np.append(others, goal.reaches(known)))
             if len(distances) < count:
                 new = search.find(count - len(distances), known.vectors)
             elif len(new := search.missed(known.vectors, distances[count - 1])) == 0:
@@ -150,16 +170,12 @@ def _complete(
     return known
 
 
-def _checked(operators: Operators, vectors: Array, tolerance: float) -> _Found:
+def _checked(operators: Operators, vectors: Array, tolerance: float) -> Eigenpairs:
     """Those of the best pairs within a span that meet the tolerance."""
     energies, vectors = _ritz(operators, vectors)
     errors = backward_errors(operators, energies, vectors)
     energies, vectors, errors = (part[errors <= tolerance] for part in (energies, vectors, errors))
-    return _Found(energies, vectors, errors, conventions.level_widths(operators, energies, vectors))
-
-
-def _distance(energies: Array, near: float | None) -> Array:
-    return energies if near is None else np.abs(energies - near)
+    return Eigenpairs(energies, vectors, errors, conventions.kinetic_energies(operators, vectors))
 
 
 def _real_span(operators: Operators, vectors: Array) -> Array:

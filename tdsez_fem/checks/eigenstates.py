@@ -1,0 +1,63 @@
+"""Examines the eigenstates that have been found, at a small part of the cost of finding them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Array
+from ..meshes.product import ProductMesh
+from ..model import roughness
+from ..operators.interface import Operators
+from ..solvers.eigen import Eigenpairs
+from ..spaces.product import ProductSpace
+from ..spaces.wavefunction import Wavefunction
+from . import cells, walls
+from .levels import Levels
+from .product_samples import ProductSamples
+from .sampling import Samples
+from .unstructured_samples import UnstructuredSamples
+
+_GROSS = 0.1  # of the kinetic energy: with such an error a state's tail says nothing of the walls
+_DOUBT = 3.0  # the estimate of a mesh's error may be this many times too small
+_CURVED_SIDES = 1e-4  # of the kinetic energy: the error of a mesh's shape, which no residual shows
+
+
+class Examination:
+    """Of some eigenpairs, which are also given as wavefunctions."""
+
+    def __init__(
+        self, ops: Operators, pairs: Eigenpairs, states: Sequence[Wavefunction], *, lowest: bool
+    ) -> None:
+        system, energies = ops.system, pairs.energies
+        if system.terms:
+            means = [ops.brackets(row[None], ops.potential, row[None]) for row in pairs.vectors]
+            energies = pairs.kinetic + np.ravel(means).real
+        scales = np.maximum(pairs.kinetic, ops.quantum)
+        self._levels = Levels(system, energies, pairs.kinetic, scales, lowest)
+        self._samples = _samples(ops, pairs.vectors, states)
+        self._parts = cells.with_cusps(system, self._samples.cell_errors(energies), states)
+
+    def level_widths(self) -> Array:
+        """How far the mesh may have moved each state from the others of its level."""
+        levels = self._levels
+        least = 0.0 if isinstance(levels.system.mesh, ProductMesh) else _CURVED_SIDES
+        return np.maximum(_DOUBT * cells.total(self._parts), least * levels.kinetic)
+
+    def problems(self) -> list[str]:
+        """What the user should be told."""
+        levels, rough = self._levels, roughness.survey(self._levels.system).flaws
+        # A rough potential has been warned of already, with the exact cause.
+        coarse = None if rough else cells.too_coarse(levels, self._parts)
+        if cells.total(self._parts)[0] > _GROSS * levels.scales[0]:
+            return [coarse] if coarse else []
+        return [*filter(None, [coarse]), *walls.problems(levels, self._samples)]
+
+
+def _samples(ops: Operators, vectors: Array, states: Sequence[Wavefunction]) -> Samples:
+    blocks = [psi.block for psi in states]
+    if not isinstance(ops.space, ProductSpace):
+        return UnstructuredSamples(ops.system, ops.space, blocks)
+    if ops.dimension == 1 and parallel.size() > 1:
+        blocks = [ops.all_stored(ops.vector(row)) for row in vectors]
+    return ProductSamples(ops.system, ops.space, blocks)

@@ -1,0 +1,227 @@
+"""`Samples` on a product mesh, taken along lines that run parallel to one axis at a time.
+
+The error of a level comes from the residual of the Schrödinger equation. Along x an exact state has
+
+    σ′ = g,   where σ = ψ′/2m is the flux and g = (V − ε) ψ − (∂²ψ/∂y² + ∂²ψ/∂z²)/2m.
+
+A computed state leaves a mismatch δ = σ − ∫g, and its level is too high by ∫ 2m |δ|².
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from .. import parallel
+from ..arrays import Array
+from ..model.boundary import outer_faces
+from ..model.coefficient import Points
+from ..model.system import System
+from ..spaces import slabs
+from ..spaces.product import Axis, ProductSpace
+from .sampling import CellErrors, Wall
+
+_INTERIOR_POINTS = {1: 2000, 2: 60, 3: 20}  # on each axis, at most
+_INSET = 1e-6  # of a cell: a coefficient is sampled this far inside a wall
+_HARD_WALL = 1e6  # times a cell's kinetic energy: a potential need be no taller to keep ψ out
+
+
+class _Rule(NamedTuple):
+    """Some points on an axis, and matrices from ψ's coefficients to its values there."""
+
+    x: Array
+    weights: Array
+    value: sparse.csr_array
+    slope: sparse.csr_array
+    laplacian: sparse.csr_array
+    """This axis's part of it."""
+
+
+class ProductSamples:
+    """`blocks` are each state's coefficients: in 1D all of them, and else this rank's slab."""
+
+    def __init__(self, system: System, space: ProductSpace, blocks: Sequence[Array]) -> None:
+        self._system, self._mesh, self._axes, self._blocks = system, space.mesh, space.axes, blocks
+        self._dimension = len(self._axes)
+        # Across the lines, about half as many points as coefficients will do.
+        self._across = [
+            self._rule(d, max(axis.size // (2 * cells) + 1, math.ceil(8 / cells)))
+            for d, axis in enumerate(self._axes if self._dimension > 1 else ())
+            for cells in [len(axis.breakpoints) - 1]
+        ]
+
+    def cell_errors(self, energies: Array) -> list[CellErrors]:
+        return [self._errors_along(d, energies) for d in range(self._dimension)]
+
+    def walls(self) -> Iterator[Wall]:
+        for d, axis in enumerate(self._axes):
+            ends = np.array([self._at_ends(block, d) for block in self._blocks])
+            for side, face in enumerate(self._mesh.faces[2 * d : 2 * d + 2]):
+                if face not in (outer_faces(self._system) or ()):
+                    continue
+                wall, inner = axis.breakpoints[[-1, -2] if side else [0, 1]]
+                inside = np.array([wall + _INSET * (inner - wall)])
+                places = [inside if e == d else self._across[e].x for e in range(self._dimension)]
+                areas = math.prod(np.ix_(*(rule.weights for rule in self._others(d))))
+                areas = np.ravel(areas * self._measure(d, inside))
+                yield Wall(
+                    name=face,
+                    points=_flat(places),
+                    outward=np.eye(self._dimension)[d] * (1 if side else -1),
+                    neumann=not axis.dirichlet[side],
+                    squares=areas * np.abs(ends[:, side]) ** 2,
+                )
+
+    def interior(self) -> tuple[Points, Array]:
+        edges = []
+        for breakpoints in self._mesh.axes:
+            cells = len(breakpoints) - 1
+            count = min(4 * max(cells, 5), _INTERIOR_POINTS[self._dimension])
+            edges.append(np.interp(np.linspace(0, cells, count + 1), range(cells + 1), breakpoints))
+        places = [x[:-1] + 0.47 * np.diff(x) for x in edges]  # off any vertex and any mirror
+        return _flat(places), np.prod(_flat([np.diff(x) for x in edges]).coordinates, axis=0)
+
+    def _errors_along(self, d: int, energies: Array) -> CellErrors:
+        """Arrays are indexed [cell, Gauss point, line], for this rank's lines."""
+        system, axis = self._system, self._axes[d]
+        p, widths = axis.degree, np.diff(axis.breakpoints)
+        centres, h = axis.breakpoints[:-1] + widths / 2, widths[:, None]
+        along = self._rule(d, p + 3)
+        points, areas = self._on_lines(d, along.x)
+
+        def by_cell(values: Array) -> Array:
+            return values.reshape(len(widths), p + 3, len(areas))
+
+        def sampled(values: Array) -> Array:
+            return by_cell(np.moveaxis(np.broadcast_to(values, points.shape), d, 0))
+
+        with parallel.agreed() if self._dimension > 1 else nullcontext():
+            mu = sampled(0.5 / system.m.unchecked(points))
+            V = system.V.unchecked(points)
+            V = sampled(V + system.centrifugal(points) if system.azimuthal else V)
+        V = np.nan_to_num(V, nan=0, posinf=1e200, neginf=0)
+        mean_mu, least_V = mu.mean(axis=1), V.min(axis=1)
+        radii = self._measure(d, along.x).reshape(len(widths), p + 3, 1)
+
+        # Galerkin's equations clear δ of all degrees below p in a Lagrange cell. Dropping those
+        # drops the residuals of the other axes too, and most of what a user's terms would add.
+        lowest = p if axis.nodal or system.terms else 1
+        of_flux, of_source = _legendre_series(p + 3, lowest)
+        kinetic = mean_mu * ((2 * lowest + 3) / h) ** 2  # of the functions that the cell lacks
+        weights = areas * h / (2 * mean_mu * self._measure(d, centres)[:, None])
+        if p == 1:  # such cells have no curvature across the lines, so g holds that of all axes
+            weights /= self._dimension**2
+
+        errors = np.zeros((len(energies), len(widths)))
+        for error, energy, block in zip(errors, energies, self._blocks, strict=True):
+            lines, curvature = self._lines(block, d)
+            source = np.minimum(V - energy, _HARD_WALL * kinetic[:, None])
+            source = source * by_cell(along.value @ lines)
+            if curvature is not None:
+                source -= mu * by_cell(along.value @ curvature)
+            flux = mu * by_cell(along.slope @ lines)
+            mismatch = of_flux @ (radii * flux) - h[..., None] / 2 * (of_source @ (radii * source))
+            # Within a barrier, ψ yields less to the same mismatch.
+            stiffening = 1 + np.maximum(least_V - energy, 0) / kinetic
+            error[:] = np.sum(weights / stiffening * np.sum(np.abs(mismatch) ** 2, axis=1), axis=1)
+        total = parallel.total(errors) if self._dimension > 1 else errors
+        return CellErrors(total, widths, centres[:, None], d)
+
+    def _on_lines(self, d: int, x: Array) -> tuple[Points, Array]:
+        """The points at x on this rank's lines along axis d, and each line's cross-section."""
+        places, weights = ([rule[i] for rule in self._others(d)] for i in (0, 1))
+        if places:
+            mine = slabs.share(len(places[0]))
+            places[0], weights[0] = places[0][mine], weights[0][mine]
+        return Points(np.ix_(*places[:d], x, *places[d:])), np.ravel(math.prod(np.ix_(*weights)))
+
+    def _lines(self, block: Array, d: int) -> tuple[Array, Array | None]:
+        """ψ, and its Laplacian across the lines, as [coefficient, line] for this rank's lines."""
+        if self._dimension == 1:
+            return block[:, None], None
+
+        def as_lines(values: Array) -> Array:
+            values = slabs.to_columns(values, self._axes[0].size) if d == 0 else values
+            return np.moveaxis(values, d, 0).reshape(self._axes[d].size, -1)
+
+        first, *rest = (e for e in range(self._dimension) if e != d)
+        curvature = slabs.along(self._across[first].laplacian, block, first)
+        block = slabs.along(self._across[first].value, block, first)
+        for e in rest:
+            curvature = slabs.along(self._across[e].value, curvature, e)
+            curvature += slabs.along(self._across[e].laplacian, block, e)
+            block = slabs.along(self._across[e].value, block, e)
+        return as_lines(block), as_lines(curvature)
+
+    def _at_ends(self, block: Array, d: int) -> Array:
+        """ψ's slope on a Dirichlet wall and its value on a Neumann one, as [side, line]."""
+        axis = self._axes[d]
+        # Only the outermost spline is not zero on a wall, and only the next has a slope there.
+        splines = [int(axis.dirichlet[0]), axis.size - 1 - int(axis.dirichlet[1])]
+        factors = np.where(axis.dirichlet, axis.degree / np.diff(axis.breakpoints)[[0, -1]], 1)
+        if self._dimension == 1:
+            return (factors * block[splines])[:, None]
+        block = slabs.along(
+            sparse.csr_array((factors, splines, [0, 1, 2]), (2, axis.size)), block, d
+        )
+        for e in range(self._dimension):
+            block = block if e == d else slabs.along(self._across[e].value, block, e)
+        return np.moveaxis(slabs.whole(block), d, 0).reshape(2, -1)
+
+    def _others(self, d: int) -> list[_Rule]:
+        return self._across[:d] + self._across[d + 1 :]
+
+    def _rule(self, d: int, count: int) -> _Rule:
+        """Gauss's, with that many points in each cell."""
+        axis = self._axes[d]
+        half = np.diff(axis.breakpoints)[:, None] / 2
+        nodes, weights = _gauss(count)
+        x = (axis.breakpoints[:-1, None] + half * (nodes + 1)).ravel()
+        value, slope, laplacian = _derivatives(axis, count)
+        if self._mesh.cylindrical and d == 0:
+            laplacian = sparse.csr_array(laplacian + sparse.diags_array(1 / x) @ slope)
+        return _Rule(x, (half * weights).ravel() * self._measure(d, x), value, slope, laplacian)
+
+    def _measure(self, d: int, x: Array) -> Array:
+        return 2 * np.pi * x if self._mesh.cylindrical and d == 0 else np.ones_like(x)
+
+
+_gauss = cache(legendre.leggauss)
+
+
+def _derivatives(axis: Axis, count: int) -> Iterator[sparse.csr_array]:
+    """The basis, and its first and second derivatives, at `count` Gauss points in each cell."""
+    p, half = axis.degree, np.diff(axis.breakpoints)[:, None] / 2
+    design = axis.design((axis.breakpoints[:-1, None] + half * (_gauss(p + 1)[0] + 1)).ravel())
+    # The same p + 1 splines are alive all over a cell, where p + 1 values fix each of them.
+    values = design.data.reshape(len(half), p + 1, p + 1)  # [cell, point, spline]
+    columns = np.repeat(design.indices.reshape(values.shape)[:, :1], count, axis=1).ravel()
+    starts = (p + 1) * np.arange(count * len(half) + 1)
+    for order in range(3):
+        entries = _interpolation(p, count, order) @ values / half[..., None] ** order
+        yield sparse.csr_array((entries.ravel(), columns, starts), (len(starts) - 1, axis.size))
+
+
+@cache
+def _interpolation(p: int, count: int, order: int) -> Array:
+    """From a polynomial at p + 1 Gauss points to a derivative of it at `count` Gauss points."""
+    series = np.linalg.inv(legendre.legvander(_gauss(p + 1)[0], p))
+    return legendre.legval(_gauss(count)[0], legendre.legder(series, order)).T
+
+
+@cache
+def _legendre_series(count: int, lowest: int) -> tuple[Array, Array]:
+    """From a function at Gauss points on [−1, 1] to its orthonormal Legendre series, and to that
+    of its integral. They begin at a given degree."""
+    series = np.linalg.inv(legendre.legvander(_gauss(count)[0], count - 1))
+    norms = np.sqrt(np.arange(count) + 0.5)[:, None]
+    return (series / norms)[lowest:], (legendre.legint(series)[:count] / norms)[lowest:]
+
+
+def _flat(places: Sequence[Array]) -> Points:
+    return Points([x.ravel() for x in np.meshgrid(*places, indexing="ij")])

@@ -1,0 +1,141 @@
+"""`Samples` on an unstructured mesh, taken on the facets of its cells.
+
+An exact state's flux σ = (∂ψ/∂n)/2m is the same on both sides of a facet. A computed state's
+jumps, and its level is too high by about Σ ∫ |[σ]|²/(s₁ + s₂) over the facets. The stiffness of a
+side is s = √((c p/h)² + κ²)/2m, for a cell of height h in which ψ has a decay constant κ.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..backend import basix
+from ..model.boundary import outer_wall
+from ..model.coefficient import Points
+from ..model.system import System
+from ..spaces import slabs
+from ..spaces.unstructured import UnstructuredSpace, geometry, lagrange_element
+from .sampling import CellErrors, Wall
+
+_STIFFNESS = 6.0  # the c above, fitted to the true errors of wells and oscillators in 2D and 3D
+_TOWARDS_VERTEX = 0.6  # a facet has a point this far from its centre towards each vertex
+_INSET = 1e-3  # of the way to a cell's centre: where its coefficients are sampled
+
+
+class _Sides(NamedTuple):
+    """The points on all the sides of all the cells, indexed [cell, point, ...]."""
+
+    places: Array
+    normals: Array
+    """The outward unit normal, as the weights of the reference derivatives in ∂/∂n."""
+    areas: Array
+    heights: Array
+    """Of the cell, above that side."""
+    keys: Array
+    """The facet's sorted vertices, then the point's own: the same from both its cells."""
+
+
+class UnstructuredSamples:
+    """`blocks` are this rank's share of each state's coefficients."""
+
+    def __init__(self, system: System, space: UnstructuredSpace, blocks: Sequence[Array]) -> None:
+        self._system, self._space, self._mesh, self._blocks = system, space, space.mesh, blocks
+        self._kind = basix.CellType[self._mesh.shape.name]
+        self._map, self._connectivity = geometry(self._mesh)
+        corners = basix.geometry(self._kind)
+        self._facets = np.array(basix.topology(self._kind)[-2])  # [facet, vertex]
+        middles = corners[self._facets].mean(axis=1, keepdims=True)
+        local = middles + _TOWARDS_VERTEX * (corners[self._facets] - middles)
+        self._local = local.reshape(-1, self._mesh.dimension)
+
+        centres, jacobians = self._mapped(corners.mean(axis=0, keepdims=True))
+        self._centres, self._volumes = centres[:, 0], np.abs(np.linalg.det(jacobians[:, 0]))
+        self._sides = self._find_sides()
+        inside = self._sides.places + _INSET * (centres - self._sides.places)
+        cells = np.repeat(np.arange(len(inside)), len(self._local))
+        self._points = Points(list(inside.reshape(-1, self._mesh.dimension).T), cells)
+
+        # Sorted by their keys, the two copies of an inner point lie next to each other.
+        order = np.argsort(_hashed(self._sides.keys).ravel())
+        twin = np.diff(_hashed(self._sides.keys).ravel()[order]) == 0
+        self._pairs = np.array([order[:-1][twin], order[1:][twin]])
+
+    def cell_errors(self, energies: Array) -> list[CellErrors]:
+        system, pairs, points = self._system, self._pairs, self._points
+        mu = np.broadcast_to(0.5 / system.m.unchecked(points), points.shape)[pairs]
+        owners = np.asarray(points.cells)[pairs]
+        V = np.broadcast_to(system.V.unchecked(self.interior()[0]), len(self._centres))[owners]
+        wavenumbers = _STIFFNESS * self._space.degree / self._sides.heights.ravel()[pairs]
+        areas = self._sides.areas.ravel()[pairs[0]]
+
+        errors = []
+        for energy, block in zip(energies, self._blocks, strict=True):
+            jumps = np.sum(mu * self._on_sides(block, slope=True)[pairs], axis=0)
+            stiffness = mu * np.sqrt(wavenumbers**2 + np.fmax(V - energy, 0) / mu)
+            halves = 0.5 * areas * np.abs(jumps) ** 2 / stiffness.sum(axis=0)
+            errors.append(np.bincount(owners.ravel(), np.tile(halves, 2), len(self._centres)))
+        corners = self._mesh.nodes[self._mesh.cells[:, : self._mesh.shape.vertices]]
+        widths = np.ptp(corners, axis=1).max(axis=1)
+        return [CellErrors(np.array(errors), widths, self._centres, None)]
+
+    def walls(self) -> Iterator[Wall]:
+        mesh, neumann = self._mesh, self._system.neumann_faces
+        facets = outer_wall(mesh, tuple(neumann or ()))
+        free = neumann is None or (
+            len(neumann) > 0 and not mesh.outer_facets(without=(*neumann,)).size
+        )
+        chosen = np.flatnonzero(np.isin(_hashed(self._sides.keys[..., :-1]), _hashed(facets)))
+        values = [self._on_sides(block, slope=not free)[chosen] for block in self._blocks]
+        places = [x[chosen] for x in self._points.coordinates]
+        points = Points(places, np.asarray(self._points.cells)[chosen])
+        yield Wall("", points, None, free, self._sides.areas.ravel()[chosen] * np.abs(values) ** 2)
+
+    def interior(self) -> tuple[Points, Array]:
+        return Points(list(self._centres.T), np.arange(len(self._centres))), self._volumes
+
+    def _on_sides(self, block: Array, *, slope: bool) -> Array:
+        """∂ψ/∂n, or ψ, at all the points, as a flat array."""
+        element = lagrange_element(self._mesh, self._space.degree)
+        at_nodes = element.tabulate(0, self._space.reference_nodes)[0, :, :, 0]
+        basis = element.tabulate(1, self._local)[..., 0] @ np.linalg.inv(at_nodes)
+        coefficients = slabs.whole(block)[self._space.cell_nodes]
+        if not slope:
+            return (coefficients @ basis[0].T).ravel()
+        return np.einsum("icp,cpi->cp", coefficients @ basis[1:].mT, self._sides.normals).ravel()
+
+    def _find_sides(self) -> _Sides:
+        dimension, count = self._mesh.dimension, self._facets.shape[1]
+        corners = basix.geometry(self._kind)[self._facets]
+        edges = corners[:, 1:dimension] - corners[:, :1]
+        areas = np.sqrt(np.linalg.det(edges @ edges.mT)) / (2 if count == 3 else 1)
+        normals = basix.cell.facet_outward_normals(self._kind) if dimension > 1 else [[-1], [1]]
+
+        # Nanson's formula: n dS = det J J⁻ᵀ N dS₀.
+        places, jacobians = self._mapped(self._local)
+        inverses = np.linalg.inv(jacobians)  # [cell, point, coordinate, reference coordinate]
+        vectors = np.einsum("cpij,pj->cpi", inverses, np.repeat(normals, count, axis=0))
+        stretch = np.linalg.norm(vectors, axis=2)
+        vertices = self._connectivity[:, self._facets]  # [cell, facet, vertex]
+        facets = np.repeat(np.sort(vertices, axis=2), count, axis=1)
+        return _Sides(
+            places=places,
+            normals=np.einsum("cpi,cpij->cpj", vectors / stretch[..., None], inverses),
+            areas=np.repeat(areas / count, count) * np.abs(np.linalg.det(jacobians)) * stretch,
+            heights=1 / stretch,
+            keys=np.dstack([facets, vertices.reshape(len(vertices), -1)]),
+        )
+
+    def _mapped(self, local: Array) -> tuple[Array, Array]:
+        """Some reference points in every cell, and Jᵀ there, indexed [cell, point, ...]."""
+        table = self._map.basix_element.tabulate(1, local)[..., 0]  # [derivative, point, node]
+        mapped = np.tensordot(self._mesh.nodes[self._connectivity], table, (1, 2))
+        mapped = mapped.transpose(0, 3, 2, 1)
+        return mapped[:, :, 0], mapped[:, :, 1:]
+
+
+def _hashed(rows: Array) -> Array:
+    """One 64-bit number for each row of vertex numbers."""
+    factors = np.random.default_rng(0).integers(2**64, size=rows.shape[-1], dtype=np.uint64)
+    return rows.astype(np.uint64) @ factors
