@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from . import resumption, timeline
+from .checks import missed_pulse
+from .checks.forecast import Outset, Plan, check_clear_of, forecast
+from .checks.watch import Watch
 from .errors import one_of
 from .interrupts import Interrupts
 from .marching import March
@@ -18,10 +21,8 @@ from .model.laser import Drive, Laser
 from .model.packet import Gaussian
 from .model.record import Record, selection
 from .model.system import System
-from .observables.forecast import Outset, check_absorbed, check_clear_of, forecast
 from .observables.measure import Meter, velocities_between
 from .observables.transfer import initial_vector, rows_of
-from .observables.watch import Watch
 from .operators import operators
 from .operators.images import Images
 from .resumption import Opening
@@ -81,6 +82,7 @@ def propagate(
     whole, drive = operators(system), Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
     times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
+    missed_pulse.check(drive, initial)
     W = absorbing_potential(absorber, system) if absorber else None
 
     vector = initial_vector(whole, initial).array_r.copy()
@@ -88,15 +90,13 @@ def propagate(
     state = Images(ops, (vector := ops.narrow(vector))[None])
     stepper = Stepper(ops, scheme, W, len(times) - 1)
     lined = lined_faces(absorber, system) if absorber else ()
-    watch = Watch(ops, state, lined)
+    native = isinstance(initial, Wavefunction) and initial.space.matches(ops.space)
+    watch = Watch(ops, state, lined, scheme, dt, native=native)
     outset = Outset.of(ops, state, lined, watch.leaned)
+    plan = Plan(ops, state, outset, schedule, scheme, absorber)
     if stepper.absorber and start <= 0:  # a continued run may well have reached it
-        check_clear_of(stepper.absorber, state, outset, times[-1] - start)
-    if absorber and not len(schedule.pushed):
-        check_absorbed(absorber, system, outset, times[-1] - start)
-    if drive.pulse and drive.pulse.end > start:
-        depth = absorber.width if absorber else 0.0
-        forecast(ops, state, outset, drive.pulse, scheme, dt, lined, depth)
+        check_clear_of(stepper.absorber, plan)
+    watch.once_absorbed = forecast(plan)
 
     inputs = {
         "initial": _describe_initial(initial),
@@ -123,7 +123,9 @@ def propagate(
             interrupts = held.enter_context(Interrupts(record.checkpoint_seconds))
             del first
         if isinstance(opening, Recorded):
-            return Run(**opening._replace(system=system)._asdict(), states=project)
+            run = Run(**opening._replace(system=system)._asdict(), states=project)
+            missed_pulse.remember(drive, run.final)
+            return run
         if opening.initial:
             vector = ops.from_stored(opening.initial.block).array_r.copy()
         targets = opening.states or ()
@@ -131,6 +133,7 @@ def propagate(
         velocities = partial(velocities_between, targets, parts, ops, whole)
         meter = Meter(ops, names, vector, parts, stepper.absorber, velocities)
         final = march.run(state, opening.checkpoint, meter, opening.journal, interrupts)
+        missed_pulse.remember(drive, final)
         return Run(**opening.journal.finish(final)._asdict(), states=project)
 
 

@@ -3,6 +3,8 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +12,13 @@ from scipy.integrate import solve_ivp
 
 from . import display, timeline
 from .arrays import Array
+from .checks import missed_pulse, time_step
 from .errors import ConvergenceError, warn
 from .model.laser import Drive, Laser
 from .spaces.wavefunction import Wavefunction
 from .states import States
+
+_INTEGRATOR: dict[str, Any] = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +76,7 @@ def bloch(
     mesh = states.system.mesh
     drive = Laser(laser, mesh)
     times = timeline.step_times(start, dt, until, drive)
+    missed_pulse.check(drive, initial)
     fields, first = mesh.in_space(drive.field(times).T).T, _amplitudes(states, initial)
     energies, dipoles = states.energies, states.dipoles[-len(mesh.moving) :]
 
@@ -79,12 +85,19 @@ def bloch(
         turn = np.exp(-1j * (energies - energies[0]) * (t - start))
         return -1j * turn.conj() * (drive.field(np.array([t]))[0] @ (dipoles @ (turn * a)))
 
-    solution = solve_ivp(
-        rate, times[[0, -1]], first, "DOP853", times, rtol=1e-11, atol=1e-13, max_step=dt
-    )
-    if not solution.success:
-        raise ConvergenceError(f"the Bloch equations failed: {solution.message}")
-    amplitudes = solution.y.T * np.exp(-1j * np.outer(times - start, energies))
+    # The integrator starts afresh at each edge, so that it cannot step over a kick.
+    edges = np.union1d(times[[0, -1]], time_step.sudden_changes(drive, times))
+    rows = [first[None]]
+    for begin, end in pairwise(edges):
+        due = times[(begin < times) & (times <= end)]
+        solution = solve_ivp(
+            rate, (begin, end), first, t_eval=np.union1d(due, end), max_step=dt, **_INTEGRATOR
+        )
+        if not solution.success:
+            raise ConvergenceError(f"the Bloch equations failed: {solution.message}")
+        rows.append(solution.y.T[: len(due)])
+        first = solution.y[:, -1]
+    amplitudes = np.concatenate(rows) * np.exp(-1j * np.outer(times - start, energies))
     return BlochRun(states, times, fields, amplitudes)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from . import threads, timeline
 from .arrays import Array
+from .checks.watch import Watch
 from .interrupts import Interrupts
 from .model.record import Record
 from .observables.measure import Meter
-from .observables.watch import Watch
 from .operators.images import Images
 from .operators.interface import Operators
 from .progress import Progress, note

@@ -8,7 +8,10 @@ import numpy as np
 
 from .arrays import Array
 from .errors import finite_number, positive_number, warn
+from .model import waveforms
 from .model.laser import Laser
+
+_SAMPLES = 30_000  # of the field, at one time
 
 
 class Schedule(NamedTuple):
@@ -32,7 +35,6 @@ def schedule(
 ) -> Schedule:
     times = step_times(start, dt, until, laser)
     fields, step_fields = laser.field(times), fields_within(laser, times, np.array(nodes))
-    check_sampling(laser, times)
     last = len(times) - 1
     shortened = abs(start + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max()
     return Schedule(laser, times, fields, step_fields, last - int(shortened))
@@ -70,11 +72,14 @@ def fields_within(laser: Laser, times: Array, shares: Array) -> Array:
     return laser.field(np.outer(times[:-1], 1 - shares) + np.outer(times[1:], shares))
 
 
-def check_sampling(laser: Laser, times: Array) -> None:
-    """Warn if the field is far from a straight line within a typical step."""
-    share = 0.382  # no simple fraction, which a periodic field could hide behind
-    first, within, last = fields_within(laser, times, np.array([0, share, 1])).swapaxes(0, 1)
-    bend = np.abs(within - (1 - share) * first - share * last).sum()
-    foot = 1e-3 * len(within) * laser.pulse.peak_field if laser.pulse else 0.0
-    if bend > 0.1 * max(np.abs(within).sum(), foot) > 0:
-        warn(f"dt = {times[1] - times[0]:g} is too long to follow the laser's field")
+def impulses(laser: Laser, times: Array) -> Array:
+    """∫ E dt over each step, indexed [step, axis]. It follows what is shorter than a step."""
+    corners = laser.corners(times[0], times[-1])
+    parts = 1 if laser.pulse else min(max(_SAMPLES // (6 * len(times)), 1), 16)
+    result = []
+    for first in range(0, len(times) - 1, _SAMPLES):
+        some = times[first : first + _SAMPLES + 1]
+        even = np.interp(np.arange(0, len(some) - 1, 1 / parts), np.arange(len(some)), some)
+        joints = np.append(even, corners[(some[0] < corners) & (corners < some[-1])])
+        result.append(np.diff(waveforms.integral(laser.field, joints, some), axis=0))
+    return np.concatenate(result)

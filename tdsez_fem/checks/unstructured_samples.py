@@ -2,7 +2,7 @@
 
 An exact state's flux σ = (∂ψ/∂n)/2m is the same on both sides of a facet. A computed state's
 jumps, and its level is too high by about Σ ∫ |[σ]|²/(s₁ + s₂) over the facets. The stiffness of a
-side is s = √((c p/h)² + κ²)/2m, for a cell of height h in which ψ has a decay constant κ.
+side is s = √((c/h)² + κ²)/2m, for a cell of height h in which ψ has a decay constant κ.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from ..spaces import slabs
 from ..spaces.unstructured import UnstructuredSpace, geometry, lagrange_element
 from .sampling import CellErrors, Wall
 
-_STIFFNESS = 6.0  # the c above, fitted to the true errors of wells and oscillators in 2D and 3D
+_STIFFNESS = 6.0  # the c above, fitted to true errors at degrees 1 to 5, in 2D and 3D
 _TOWARDS_VERTEX = 0.6  # a facet has a point this far from its centre towards each vertex
 _INSET = 1e-3  # of the way to a cell's centre: where its coefficients are sampled
 
@@ -67,7 +67,7 @@ class UnstructuredSamples:
         mu = np.broadcast_to(0.5 / system.m.unchecked(points), points.shape)[pairs]
         owners = np.asarray(points.cells)[pairs]
         V = np.broadcast_to(system.V.unchecked(self.interior()[0]), len(self._centres))[owners]
-        wavenumbers = _STIFFNESS * self._space.degree / self._sides.heights.ravel()[pairs]
+        wavenumbers = _STIFFNESS / self._sides.heights.ravel()[pairs]
         areas = self._sides.areas.ravel()[pairs[0]]
 
         errors = []
@@ -110,7 +110,7 @@ class UnstructuredSamples:
         corners = basix.geometry(self._kind)[self._facets]
         edges = corners[:, 1:dimension] - corners[:, :1]
         areas = np.sqrt(np.linalg.det(edges @ edges.mT)) / (2 if count == 3 else 1)
-        normals = basix.cell.facet_outward_normals(self._kind) if dimension > 1 else [[-1], [1]]
+        normals = basix.cell.facet_outward_normals(self._kind)
 
         # Nanson's formula: n dS = det J J⁻ᵀ N dS₀.
         places, jacobians = self._mapped(self._local)

@@ -19,7 +19,9 @@ from .levels import POOR, Levels, named
 from .sampling import Samples, Wall
 
 _CONFINING = 0.2  # of the kinetic energy: the least rise of V towards a wall that makes a well
-_BASIS = 8  # more levels than these are asked for as a basis, whose top is expected to feel the box
+_BASIS = (
+    8  # more levels than these are a basis, whose top may well feel the box, as Rydberg states do
+)
 _AIM = 0.01 * POOR  # of the advice
 _BEYOND = np.append(0, np.geomspace(1e-3, 30, 120))  # distances past a wall, in box lengths
 
@@ -78,7 +80,10 @@ def _in_the_way(levels: Levels, contacts: list[Contact]) -> Iterator[str]:
         shifts.append(contact.shift * (confined & _would_be_bound(levels, contact, V)))
     shares = np.sum(shifts, axis=0) / levels.scales
     poor = np.flatnonzero(shares > POOR)
-    if not len(poor) or (_is_basis(levels) and poor[0] > 0):
+    in_a_trap = all(
+        np.all(V[:, -1] - c.V > 10 * levels.scales) for c, V in zip(contacts, outside, strict=True)
+    )
+    if not len(poor) or (_is_basis(levels) and poor[0] > 0 and not in_a_trap):
         return
 
     n = poor[shares[poor].argmax()]
@@ -102,12 +107,10 @@ def _would_be_bound(levels: Levels, contact: Contact, beyond: Array) -> Array:
     noise = 1e-6 * levels.scales[:, None]
     rises, falls = (np.all(sign * np.diff(beyond) > -noise, axis=1) for sign in (1, -1))
     straight = np.ptp(slopes, axis=1) < 1e-3 * np.abs(slopes).max(axis=1)
-    bound = np.where(
-        rises & ~straight,  # a trap, or Coulomb's tail
-        energies < beyond[:, -1],
-        # A potential that has more wells outside was cut off on purpose.
-        (energies < contact.V) & (rises | falls | (energies < beyond.min(axis=1))),
-    )
+    tunnels = energies < contact.V - straight * levels.kinetic  # more than a bias alone makes it
+    # A potential that has more wells outside was cut off on purpose.
+    tunnels &= rises | falls | (energies < beyond.min(axis=1))
+    bound = np.where(rises & ~straight, energies < beyond[:, -1], tunnels)  # a trap, or Coulomb's
     bound[0] |= levels.lowest and rises[0] and not straight[0]  # squeezed out of its well
     return bound
 

@@ -11,6 +11,7 @@ from ..meshes.frame import AXIS_NAMES, Frame
 from . import coefficient, pulse, waveforms
 from .coefficient import Coefficient, Formula, Points
 from .pulse import Pulse
+from .switches import switches
 
 type Drive = Pulse | Mapping[str, Formula]
 
@@ -47,6 +48,13 @@ class Laser:
         for axis, component in self._components.items():
             result[..., axis] = component(Points([times]))
         return result
+
+    def corners(self, start: float, end: float) -> Array:
+        """The times within a span between which the field is smooth, as far as they are known."""
+        expressions = filter(None, (part.expression for part in self._components.values()))
+        found = [switches(expression, start, end) for expression in expressions]
+        times = self.pulse._joints if self.pulse else np.concatenate([[], *found])
+        return np.unique(times[(start < times) & (times < end)])
 
     def vector_potential(self, times: Array) -> Array:
         """−∫ E from the first of some rising times, which follow the field closely."""

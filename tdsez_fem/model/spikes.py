@@ -75,9 +75,11 @@ def missed_on_lines(
     centres = lines.points(within(breakpoints, np.array([0.47])))
     scale = _on(system.m, centres).reshape(values.shape[:2]) * np.diff(breakpoints) ** 2
     with np.errstate(invalid="ignore", over="ignore"):
-        missed = values @ lines.weights - lines.at(within(breakpoints, shares)) @ weights
-        excess = np.abs(values - values[..., [values.shape[2] // 2]])
-        faulty = _matters(scale * missed, scale * (excess @ lines.weights))
+        base = values[..., [values.shape[2] // 2]]
+        at_gauss_points = lines.at(within(breakpoints, shares))
+        missed = (values - base) @ lines.weights - (at_gauss_points - base) @ weights
+        whole = np.abs(values - base) @ lines.weights + 1e-12 * np.abs(base[..., 0])
+        faulty = _matters(scale * missed, scale * whole)
         if not faulty.any():
             return np.empty(0)
         turns = _turning(values.reshape(len(values), -1)).reshape(values.shape)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..errors import ConvergenceError
@@ -33,20 +32,24 @@ class Method(NamedTuple):
     poles: Sequence[complex]
     """The r of the approximation exp(x) ≈ Π (1 + x/r)/(1 − x/r)."""
 
-    def frequency_error(self, phase: float) -> float:
+    def frequency_error(self, phase: Array | float) -> Array:
         """The share that a step loses of a phase which it should turn through."""
-        x = 1j * phase / len(self.mixes)
+        x = 1j * np.asarray(phase) / len(self.mixes)
         turned = sum(np.angle(1 + x / r) - np.angle(1 - x / r) for r in self.poles)
-        return abs(turned / x.imag - 1)
+        return np.abs(turned / x.imag - 1)
 
-    def greatest_phase(self, error: float) -> float:
-        """The phase of one step at which `frequency_error` reaches a given, small share."""
-        return brentq(lambda phase: self.frequency_error(phase) - error, 1e-3, 10)
+    def response_error(self, phase: float) -> float:
+        """The share by which a step misjudges what a weak field excites, at resonance.
 
-    @property
-    def order(self) -> int:
-        """In a constant field."""
-        return 2 * len(self.poles)
+        Two levels are a phase apart, in one step, and the field exp(−i phase t) couples them.
+        """
+        weak, step = 1e-6, np.eye(2)
+        for mix in self.mixes:
+            coupling = weak * np.dot(mix, np.exp(-1j * phase * np.array(self.nodes)))
+            x = -1j * np.array([[0, 0], [coupling, phase]]) / len(self.mixes)
+            for r in self.poles:
+                step = np.linalg.solve(np.eye(2) - x / r, (np.eye(2) + x / r) @ step)
+        return abs(abs(step[1, 0]) / weak - 1)
 
 
 _ROOT3 = math.sqrt(3)

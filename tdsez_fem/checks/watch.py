@@ -1,5 +1,6 @@
 """Looks out for the ways in which a run goes wrong without failing, and warns of each once."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,9 +15,15 @@ from ..model.coefficient import Field, Points
 from ..model.system import System
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators, Term
+from ..solvers.steppers import Method
+from . import time_step
 
-_GREATEST_TURN = 0.5  # the change of a normalised state in one step, its overall phase aside
+# Of dt times the spread of a state's energies, by the number of a method's poles. Beyond 1 the
+# overlap of two steps no longer measures it.
+_GREATEST_TURN = {1: 0.54, 2: 1.0}
+_DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
 _DRIFT = 1e-7
+_ABSORBED = 1e-8
 
 
 class Watch:
@@ -24,17 +31,33 @@ class Watch:
 
     Args:
         lined: The faces behind an absorber, or None for all.
+        native: Whether the initial state was computed in this basis. Its own sharp features, such
+            as an eigenstate's at an interface, have then been judged already.
 
     Attributes:
         leaned: The bare faces that the state leans on from the start. They are part of the
             problem, as in a square well, and are not watched.
+        once_absorbed: A warning to give when the absorber first takes anything.
     """
 
-    def __init__(self, operators: Operators, initial: Images, lined: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        operators: Operators,
+        initial: Images,
+        lined: Sequence[str] | None,
+        method: Method,
+        dt: float,
+        *,
+        native: bool,
+    ) -> None:
         self._operators, self._warned = operators, set[str]()
+        self._method, self._dt = method, dt
+        self._dephasing, self._last_time = 0.0, math.nan
+        self.once_absorbed: str | None = None
         self._norm = initial.mean(operators.overlap).real.item()
         self._absorbing = lined is None or len(lined) > 0
         self._coarseness = operators.combine(_coarseness_terms(operators.system))
+        self._coarsest = max(1, 4 * self._share(initial, self._coarseness).item()) if native else 1
         rims, limit = _bare_rims(operators.system, lined), 10 * boundary.AT_THE_WALL
         self._rim, self._at_first = self._weigh(initial, list(rims.values()))
         self.leaned: list[str] = []
@@ -45,12 +68,7 @@ class Watch:
 
     def check(self, times: Array, before: Images, states: Images) -> None:
         """Look at some states, and at those a step before them."""
-
-        def once(kind: str, faulty: Array, message: str) -> None:
-            if faulty.any() and kind not in self._warned:
-                self._warned.add(kind)
-                warn(message.format(when=f"by t = {times[faulty.argmax()]:g}"))
-
+        once = partial(self._once, times)
         overlap = self._operators.overlap
         norm, last_norm = states.mean(overlap).real, before.mean(overlap).real
         if self._rim and "wall" not in self._warned:
@@ -62,16 +80,15 @@ class Watch:
             )
         once(
             "mesh",
-            self._share(states, self._coarseness) > 1,
+            self._share(states, self._coarseness) > self._coarsest,
             "the mesh is too coarse for the wavefunction's wavelength {when}, so it moves at "
             "the wrong speed. Use more cells or a higher degree",
         )
-        fidelity = np.abs(states.between(before.vectors, overlap)) ** 2
-        once(
-            "dt",
-            (norm > 1e-6 * self._norm) & (fidelity < (1 - _GREATEST_TURN**2) * norm * last_norm),
-            "dt is too long for the spread of the state's energies {when}",
-        )
+        if "dt" not in self._warned:
+            fidelity = np.abs(states.between(before.vectors, overlap)) ** 2
+            self._check_step(times, fidelity / (norm * last_norm + 1e-300), norm / self._norm)
+        if self.once_absorbed:
+            once("absorber", norm < (1 - _ABSORBED) * self._norm, self.once_absorbed)
         drift = norm - self._norm if self._absorbing else np.abs(norm - self._norm)
         once(
             "norm",
@@ -79,6 +96,33 @@ class Watch:
             f"the norm has drifted by {drift.max():.1e} {{when}}; the linear solver's tolerance is "
             "too loose",
         )
+
+    def _check_step(self, times: Array, fidelity: Array, left: Array) -> None:
+        """A step turns a state by θ = σ dt, for a spread σ of its energies: |⟨ψ|ψ′⟩|² = exp(−θ²).
+
+        Parts at ±σ then drift apart by 2θ times the method's error of frequency, in each step.
+        `left` is the share of the norm that has not been absorbed.
+        """
+        turns = np.sqrt(-np.log(np.clip(fidelity, 1e-4, 1))) * (left > 1e-6)
+        steps = np.nan_to_num(np.diff(times, prepend=self._last_time)) / self._dt
+        errors = self._method.frequency_error(np.maximum(turns, 1e-9))
+        dephasing = self._dephasing + np.cumsum(2 * turns * errors * steps * left)
+        self._dephasing, self._last_time = dephasing[-1], times[-1]
+        faulty = (turns > _GREATEST_TURN[len(self._method.poles)]) | (dephasing > _DEPHASING)
+        if faulty.any():
+            shorter = self._dt * min(0.3, 0.1 * len(self._method.poles) ** 2 / turns.max())
+            self._once(
+                times,
+                "dt",
+                faulty,
+                "dt is too long for the spread of the state's energies {when}, so its parts get "
+                f"out of phase. Use {time_step.advice(self._method, shorter)}",
+            )
+
+    def _once(self, times: Array, kind: str, faulty: Array, message: str) -> None:
+        if faulty.any() and kind not in self._warned:
+            self._warned.add(kind)
+            warn(message.format(when=f"by t = {times[faulty.argmax()]:g}"))
 
     def _weigh(self, state: Images, rims: Sequence[Field]) -> tuple[Mat | None, float]:
         """The matrix of some rims together, and a state's share in them."""

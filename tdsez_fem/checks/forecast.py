@@ -1,0 +1,196 @@
+"""Before a run: can the box, the cells and the step hold the motion that is to come?"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import warn
+from ..meshes.product import ProductMesh
+from ..meshes.resolution import greatest_phase
+from ..meshes.unstructured import Mesh
+from ..model.absorber import Absorber, lined_faces
+from ..model.quiver import RETURNING
+from ..model.threshold import threshold, vacuum_level
+from ..operators.images import Images
+from ..operators.interface import Mat, Operators
+from ..solvers.steppers import Method
+from ..timeline import Schedule
+from . import time_step
+from .colours import Colours, colours
+
+_NOTHING_ESCAPES = 60.0
+_SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
+
+
+class Outset(NamedTuple):
+    """The initial state's norm, its field-free energy and its mass, and where the continuum is."""
+
+    norm: float
+    energy: float
+    mass: float
+    threshold: float | None
+    """Above it a state reaches the wall."""
+    vacuum_level: float | None
+    """From it a binding energy is measured."""
+
+    @staticmethod
+    def of(
+        ops: Operators, state: Images, lined: Sequence[str] | None, leaned: Sequence[str]
+    ) -> "Outset":
+        norm = state.mean(ops.overlap).real.item()
+        energy, mass = (
+            state.mean(ops.hamiltonian).real.item() / norm,
+            norm / state.glance(ops.inverse_mass).item(),
+        )
+        at_wall = threshold(ops.system, energy, lined, leaned)
+        return Outset(norm, energy, mass, at_wall, vacuum_level(ops.system, energy, at_wall))
+
+
+class Plan(NamedTuple):
+    """A run that is about to start."""
+
+    operators: Operators
+    state: Images
+    outset: Outset
+    schedule: Schedule
+    method: Method
+    absorber: Absorber | None
+
+    @property
+    def duration(self) -> float:
+        return float(self.schedule.times[-1] - self.schedule.times[0])
+
+
+def check_clear_of(absorber: Mat, plan: Plan) -> None:
+    """Warn if the absorber would eat the state where it stands, which would pass for ionisation."""
+    rate = -2 * plan.state.mean(absorber).imag.item() / plan.outset.norm
+    if (loss := -math.expm1(-rate * plan.duration)) > 1e-3:
+        warn(
+            f"the initial state reaches into the absorber, which would take {loss:.1%} of it in "
+            "this run even at rest. Enlarge the mesh, or narrow the absorber"
+        )
+
+
+def forecast(plan: Plan) -> str | None:
+    """Warn if the box, the cells or the step cannot hold the motion that is to come.
+
+    Returns:
+        A warning that is due as soon as the absorber takes anything.
+    """
+    if not len(plan.schedule.pushed) and (problem := _reflected_at_rest(plan)):
+        warn(problem)
+    if not plan.schedule.laser.describe():
+        return None
+    wave = colours(plan.schedule, plan.operators.system.mesh)
+    binding = _binding_if_freed(plan.outset, wave) if wave else None
+    if wave and binding is not None:
+        for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
+            warn(problem)
+    if problem := time_step.problem(plan.schedule, plan.method, wave, binding, plan.outset.mass):
+        warn(problem)
+    return _reflected_in_laser(plan, wave, binding) if wave and binding is not None else None
+
+
+def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:
+    """The binding energy; or None if there is no continuum, or the field cannot reach it."""
+    if outset.vacuum_level is None:
+        return None
+    binding = max(outset.vacuum_level - outset.energy, 0.0)
+    if binding <= wave.highest:
+        return binding
+    # Keldysh's rate of ionisation is exp(−exponent).
+    gamma = wave.frequency * math.sqrt(2 * outset.mass * binding) / wave.peak_field
+    shape = (1 + 0.5 / gamma**2) * math.asinh(gamma) - math.hypot(1, gamma) / (2 * gamma)
+    return binding if 2 * binding / wave.frequency * shape <= _NOTHING_ESCAPES else None
+
+
+def _centre(plan: Plan, d: int) -> float:
+    """The initial state's mean place on an axis."""
+    moving = list(plan.operators.system.mesh.moving)
+    if d not in moving:
+        return 0.0
+    return plan.state.mean(plan.operators.dipoles[moving.index(d)]).real.item() / plan.outset.norm
+
+
+def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
+    system, absorber = plan.operators.system, plan.absorber
+    depth, lined = (absorber.width, lined_faces(absorber, system)) if absorber else (0.0, ())
+    for d, radius in zip(system.mesh.moving, wave.radii, strict=True):
+        if not (reach := 2 * radius / plan.outset.mass):
+            continue
+        name = system.mesh.coordinates[d]
+        room = min(
+            abs(wall - _centre(plan, d)) - depth * (lined is None or name + side in lined)
+            for wall, side in zip(system.mesh.bounds[d], "-+", strict=True)
+        )
+        if room < reach:
+            yield (
+                f"the box is too small for this pulse: a freed electron swings {reach:.3g} bohr "
+                f"along {name}, twice the quiver radius, but has {max(room, 0):.3g} before the "
+                + ("absorber" if depth else "wall")
+            )
+
+
+def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
+    system, mass = plan.operators.system, plan.outset.mass
+    mesh, phase = system.mesh, greatest_phase(system.order, system.basis)
+    for d, energy in zip(mesh.moving, wave.energies, strict=True):
+        k = math.sqrt(2 * RETURNING * energy)
+        if k * (widest := _widest(mesh, d, 0, math.inf)) > phase:
+            yield (
+                "the cells are too wide for this pulse: an electron that returns with 3.17 U_p "
+                f"needs at most {phase / k:.3g} bohr along {mesh.coordinates[d]}, but the widest "
+                f"has {widest:.3g}. meshes.strong_field builds an axis to suit"
+            )
+    energy = wave.highest - binding
+    k = math.sqrt(2 * mass * max(energy, 0))
+    for d in range(mesh.dimension if k else 0):
+        widest = _widest(mesh, d, _centre(plan, d), k / mass * plan.duration)
+        # Ten times the error of speed that `greatest_phase` allows.
+        if k * widest > phase * 10 ** (0.5 / system.order):
+            yield (
+                f"the cells are too wide for this field: a photon of {wave.highest:.3g} hartree "
+                f"frees an electron that needs at most {phase / k:.3g} bohr along "
+                f"{mesh.coordinates[d]}, but it meets {widest:.3g}. meshes.strong_field builds an "
+                f"axis to suit, with energy={1.5 * energy:.2g}"
+            )
+
+
+def _widest(mesh: Mesh, d: int, centre: float, reach: float) -> float:
+    """The greatest extent along an axis of the cells that are within reach on that axis."""
+    if isinstance(mesh, ProductMesh):
+        lows, highs = mesh.axes[d][:-1], mesh.axes[d][1:]
+    else:
+        lows, highs = (f(mesh.nodes[mesh.cells, d], axis=1) for f in (np.min, np.max))
+    return float(np.max((highs - lows) * ((lows <= centre + reach) & (centre - reach <= highs))))
+
+
+def _reflected_at_rest(plan: Plan) -> str | None:
+    """Of a free state, with no field to speed it up."""
+    outset, mesh = plan.outset, plan.operators.system.mesh
+    if outset.threshold is None or outset.energy <= outset.threshold:
+        return None
+    k = math.sqrt(2 * outset.mass * (outset.energy - outset.threshold))
+    arrives = k / outset.mass * plan.duration > np.ptp(mesh.bounds, axis=1).min() / 2
+    return _too_thin(plan.absorber, k, "this state's wavenumber") if arrives else None
+
+
+def _reflected_in_laser(plan: Plan, wave: Colours, binding: float) -> str | None:
+    """A freed electron drifts with about A₀, or keeps up to a photon's energy, or had more."""
+    outset = plan.outset
+    own = outset.energy - (outset.vacuum_level or 0)
+    energy = max(wave.frequency, wave.highest - binding, own)
+    k = max(2 * math.sqrt(wave.energies.max()), math.sqrt(2 * outset.mass * energy))
+    return _too_thin(plan.absorber, k, "the wavenumber of the electrons that this field frees")
+
+
+def _too_thin(absorber: Absorber | None, k: float, what: str) -> str | None:
+    if absorber is None or k >= _SLOWEST * absorber.k_min:
+        return None
+    return (
+        f"the absorber is too thin for {what}, {k:.3g}, and will reflect much of it. It is "
+        f"{absorber.width:g} bohr wide, and needs {absorber.width * absorber.k_min / k:.3g} or more"
+    )
