@@ -1,8 +1,9 @@
 """A laser pulse, in an experimentalist's terms."""
 
 import math
+import numbers
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,38 +15,41 @@ from scipy.constants import fine_structure
 
 from .. import parallel, units
 from ..arrays import Array
-from ..errors import either, finite_number, one_of, positive_number, warn
-from . import waveforms
-from .columns import two_columns
+from ..errors import either, finite_number, one_of, positive_number, warn, whole_number
+from . import measured, pulse_units, waveforms
+from .columns import read_columns
+from .cutoff import pulse_return_energy
 from .polarisation import Polarisation, axes_of
-from .quiver import RETURNING, Quiver, quiver
-from .waveforms import ENVELOPES, GAUSSIAN_REACH, Carrier, Trace
+from .quiver import Quiver, quiver
+from .waveforms import ENVELOPES, GAUSSIAN_REACH, HALF_MAXIMUM_SHARES, Carrier, Chirped, Trace
 
 _C = 1 / fine_structure
-_STRONGEST = 1e3  # 3.5e22 W/cm², far beyond the Schrödinger equation: a unit was left out
+_KINDS: dict[str, Any] = {"carrier": Carrier, "chirped": Chirped, "trace": Trace}
 
 
 class Pulse:
     """E(t) = E₀ f(t) cos(ω (t − t_c) + phase), where the envelope f peaks at its centre t_c.
 
-    Give one of each pair, in atomic units: ``Pulse(wavelength=800 * nm, intensity=1e14 *
-    W_per_cm2, cycles=6)``. Pulses add.
+    Give one of each group, in atomic units: ``Pulse(wavelength=800 * nm, intensity=1e14 *
+    W_per_cm2, cycles=6)``. Pulses add, and a number multiplies the field.
 
     Args:
         wavelength, frequency: The frequency is ω, and so the photon's energy.
         intensity, peak_field: The intensity is the mean over a cycle at the envelope's peak. The
             field is that along the major axis.
         cycles, duration: From foot to foot; of a Gaussian, the intensity's width at half maximum.
+        fwhm: In place of those, the intensity's full width at half maximum, for any envelope.
         envelope: "sine_squared", "gaussian" or "trapezoid".
         ramp: The cycles in which a trapezoid rises, and falls; by default one.
         phase: The carrier-envelope phase.
+        chirp: dω/dt. The frequency at a time t is ω + chirp · (t − t_c).
         shapes: What the envelope multiplies: the "field", or the "vector_potential", which leaves
             the field with no area however short it is.
         polarisation: An axis such as "z", or a vector. For an ellipse a pair, the major axis
             first, such as "xy".
         ellipticity: The minor axis over the major. If positive, the field turns from the first
             towards the second.
-        delay: The time at which the pulse starts.
+        delay, centre: The time at which the pulse starts, by default 0; or t_c.
     """
 
     def __init__(
@@ -57,13 +61,16 @@ class Pulse:
         peak_field: float | None = None,
         cycles: float | None = None,
         duration: float | None = None,
+        fwhm: float | None = None,
         envelope: str = "sine_squared",
         ramp: float | None = None,
         phase: float = 0.0,
+        chirp: float = 0.0,
         shapes: str = "field",
         polarisation: Polarisation = "x",
         ellipticity: float | None = None,
-        delay: float = 0.0,
+        delay: float | None = None,
+        centre: float | None = None,
     ) -> None:
         omega = either("a Pulse", wavelength=wavelength, frequency=frequency)
         if frequency is None:
@@ -72,29 +79,32 @@ class Pulse:
         amplitude = either("a Pulse", intensity=intensity, peak_field=peak_field)
         if peak_field is None:
             amplitude = math.sqrt(8 * np.pi * amplitude / (_C * (1 + minor @ minor)))
-        period = 2 * np.pi / omega
-        length = either("a Pulse", cycles=cycles, duration=duration) * (period if cycles else 1)
-
-        rise = 0.0
-        if one_of("envelope", envelope, ENVELOPES) == "trapezoid":
-            rise = period * positive_number("ramp", 1 if ramp is None else ramp)
-            if 2 * rise > length * (1 + 1e-12):
-                raise ValueError(
-                    f"two ramps of {rise / period:g} cycle(s) do not fit into {length / period:g}"
-                )
-        elif ramp is not None:
-            raise ValueError("only envelope='trapezoid' has a ramp")
+        pulse_units.check_field(amplitude)
+        length, rise = _lengths(envelope, 2 * np.pi / omega, cycles, duration, fwhm, ramp)
+        start = _start(delay, centre, length)
+        arguments = {
+            "wavelength": wavelength, "frequency": frequency, "intensity": intensity,
+            "peak_field": peak_field, "cycles": cycles, "duration": duration, "fwhm": fwhm,
+            "ramp": ramp, "delay": delay, "centre": centre,
+        }  # fmt: skip
+        given = {name: float(value) for name, value in arguments.items() if value is not None}
+        pulse_units.check_sizes(given, omega, length)
         carrier = Carrier(
             frequency=omega,
-            major=tuple((_plausible(amplitude) * major).tolist()),
+            major=tuple((amplitude * major).tolist()),
             minor=tuple((amplitude * minor).tolist()),
             phase=finite_number("phase", phase),
             envelope=envelope,
             shapes=one_of("shapes", shapes, ("field", "vector_potential")),
-            start=finite_number("delay", delay),
-            length=length * (2 * GAUSSIAN_REACH if envelope == "gaussian" else 1),
+            start=start,
+            length=length,
             ramp=rise,
         )
+        if chirp := finite_number("chirp", chirp):
+            carrier = Chirped(**asdict(carrier), chirp=chirp)
+            pulse_units.check_chirp(carrier)
+        for slip in pulse_units.slips(given, carrier):
+            warn(slip)
         self._parts: tuple[Carrier | Trace, ...] = (carrier,)
 
     @staticmethod
@@ -106,40 +116,77 @@ class Pulse:
         peak_field: float | None = None,
         polarisation: Polarisation = "x",
         delay: float = 0.0,
+        columns: Sequence[int | str] | None = None,
+        decimal: str | None = None,
+        skip_lines: int = 0,
     ) -> "Pulse":
         """A measured field, from a text file with a column of times and a column of fields.
 
         Args:
-            time_unit: That of the first column, such as `units.fs`.
-            field_unit, peak_field: The unit of the second column; or if it has none, the greatest
-                field, to which it is scaled.
+            time_unit: That of the times, such as `units.fs`.
+            field_unit, peak_field: The unit of the fields; or if they have none, the greatest
+                field, to which they are scaled.
             delay: The time in a run of the file's earliest row.
+            columns: Those of the time and the field, each by its heading or its number from 0.
+            decimal: The decimal mark, "." or ",", where the numbers leave it open.
+            skip_lines: How many lines to leave out at the top, where a heading looks like data.
         """
         source, scale = Path(path).expanduser(), positive_number("time_unit", time_unit)
         size = either("Pulse.read", field_unit=field_unit, peak_field=peak_field)
-        times, values = parallel.on_root(lambda: two_columns(source)).T
-        if times[0] > times[-1]:  # a delay stage that ran backwards
-            times, values = times[::-1], values[::-1]
-        if len(stalls := np.flatnonzero(np.diff(times) <= 0)):
-            a, b = times[stalls[0] : stalls[0] + 2]
-            raise ValueError(f"the times in {str(source)!r} must increase, but {b:g} follows {a:g}")
-        if not (peak := np.abs(values).max()):
-            raise ValueError(f"the field in {str(source)!r} is zero throughout")
-        values = values * (size if peak_field is None else size / peak)
-        _plausible(np.abs(values).max())
-        if np.shape(polarisation)[:-1] or (isinstance(polarisation, str) and len(polarisation) > 1):
-            raise ValueError(
-                "a file gives the field along one direction; read one for each, and add"
-            )
-        trace = Trace(
-            times=tuple((scale * (times - times[0])).tolist()),
-            values=tuple(values.tolist()),
-            direction=tuple(axes_of(polarisation, None)[0].tolist()),
-            start=finite_number("delay", delay),
+        mark = decimal if decimal is None else one_of("decimal", decimal, (".", ","))
+        skipped = whole_number("skip_lines", skip_lines, least=0)
+        found = parallel.on_root(lambda: read_columns(source, columns, mark, skipped))
+        parts = measured.traces(
+            name := repr(str(source)),
+            found.times,
+            found.values[:, None],
+            time_unit=scale,
+            size=size,
+            is_peak=peak_field is not None,
+            polarisation=polarisation,
+            start=_time("delay", delay),
         )
-        for doubt in _doubts(trace):
-            warn(f"the field in {str(source)!r} {doubt}")
-        return _of([trace])
+        for doubt in *found.doubts, *measured.heading_doubts(found.time_heading, scale):
+            warn(f"in {name}, {doubt}")
+        for doubt in measured.doubts(parts):
+            warn(f"the field in {name} {doubt}")
+        return _of(parts)
+
+    @staticmethod
+    def from_arrays(
+        times: ArrayLike,
+        field: ArrayLike,
+        *,
+        time_unit: float = 1.0,
+        field_unit: float | None = None,
+        peak_field: float | None = None,
+        polarisation: Polarisation | None = None,
+        delay: float | None = None,
+    ) -> "Pulse":
+        """A field through some samples, which are in atomic units unless others are given.
+
+        Args:
+            field: A number for each time, along `polarisation` or else x; or a row of x, y and z.
+            time_unit, field_unit, peak_field: As for `Pulse.read`.
+            delay: The time in a run of the earliest sample. By default each keeps its own time.
+        """
+        t, values = measured.checked_samples(times, field)
+        scale, size = positive_number("time_unit", time_unit), 1.0
+        if field_unit is not None or peak_field is not None:
+            size = either("Pulse.from_arrays", field_unit=field_unit, peak_field=peak_field)
+        parts = measured.traces(
+            "these arrays",
+            t,
+            values,
+            time_unit=scale,
+            size=size,
+            is_peak=peak_field is not None,
+            polarisation=polarisation,
+            start=scale * float(t.min()) if delay is None else _time("delay", delay),
+        )
+        for doubt in measured.doubts(parts):
+            warn(f"the field in these arrays {doubt}")
+        return _of(parts)
 
     def __add__(self, other: "Pulse") -> "Pulse":
         return _of(self._parts + other._parts) if isinstance(other, Pulse) else NotImplemented
@@ -147,9 +194,31 @@ class Pulse:
     def __radd__(self, other: int) -> "Pulse":
         return self if other == 0 else NotImplemented  # sum() starts from 0
 
+    def __sub__(self, other: "Pulse") -> "Pulse":
+        return self + -other if isinstance(other, Pulse) else NotImplemented
+
+    def __neg__(self) -> "Pulse":
+        return self * -1
+
+    def __mul__(self, factor: float) -> "Pulse":
+        """The field times a number, and so the intensity times its square."""
+        if not isinstance(factor, numbers.Number):
+            return NotImplemented
+        factor = finite_number("a pulse's factor", factor)
+        if abs(factor) > 1:
+            pulse_units.check_field(abs(factor) * self.peak_field)
+        return _of([part.scaled(factor) for part in self._parts])
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Pulse":
+        if not isinstance(divisor, numbers.Number):
+            return NotImplemented
+        return self * (1 / finite_number("a pulse's divisor", divisor))
+
     def delayed(self, time: float) -> "Pulse":
         """The same field, that much later."""
-        time = finite_number("time", time)
+        time = _time("time", time)
         return _of([replace(part, start=part.start + time) for part in self._parts])
 
     @property
@@ -187,19 +256,20 @@ class Pulse:
         return self._quiver.radius / positive_number("mass", mass)
 
     def cutoff(self, binding_energy: float, *, mass: float = 1.0) -> float | None:
-        """I_p + 3.17 U_p, the highest harmonic's energy by the three-step model.
+        """The highest harmonic's energy by the three-step model; None if no electron comes back.
 
-        None beyond an ellipticity of 0.5, where no electron comes back.
+        In one colour it is I_p + 3.17 U_p, up to an ellipticity of 0.5. In any other field it is
+        I_p plus the most energy with which a classical electron returns.
         """
         energy = positive_number("binding_energy", binding_energy)
-        energy += RETURNING * self.ponderomotive_energy(mass=mass)
-        return energy if self._quiver.ellipticity <= 0.5 else None
+        mass = positive_number("mass", mass)
+        return None if self._return_energy is None else energy + self._return_energy / mass
 
     def keldysh(self, binding_energy: float, *, mass: float = 1.0) -> float:
         """γ = ω √(2 m I_p)/E₀. Well below 1 the electron tunnels; above, it absorbs photons."""
         binding_energy = positive_number("binding_energy", binding_energy)
         momentum = math.sqrt(2 * positive_number("mass", mass) * binding_energy)
-        return self.frequency * momentum / self.peak_field
+        return self.frequency * momentum / self.peak_field if self.peak_field else math.inf
 
     def report(self, binding_energy: float, *, mass: float = 1.0) -> str:
         """The pulse and those four figures, to print."""
@@ -235,6 +305,10 @@ class Pulse:
         centres = [(part.start + part.end) / 2 for part in self._parts]
         return quiver(self._parts, np.append(self._joints, centres))
 
+    @cached_property
+    def _return_energy(self) -> float | None:
+        return pulse_return_energy(self._parts, self._joints, self._quiver)
+
 
 def motion(pulse: Pulse) -> Quiver:
     return pulse._quiver
@@ -260,8 +334,9 @@ def describe(pulse: Pulse) -> list[dict[str, Any]]:
 
 
 def restore(data: Sequence[Mapping[str, Any]]) -> Pulse:
-    kinds: dict[str, Any] = {"carrier": Carrier, "trace": Trace}
-    return _of([kinds[p["kind"]](**{k: v for k, v in p.items() if k != "kind"}) for p in data])
+    if unknown := {part["kind"] for part in data} - _KINDS.keys():
+        raise ValueError(f"a pulse of the kind {min(unknown)!r} needs a later release of tdsez-fem")
+    return _of([_KINDS[p["kind"]](**{k: v for k, v in p.items() if k != "kind"}) for p in data])
 
 
 def _of(parts: Sequence[Carrier | Trace]) -> Pulse:
@@ -270,27 +345,45 @@ def _of(parts: Sequence[Carrier | Trace]) -> Pulse:
     return pulse
 
 
-def _doubts(trace: Trace) -> Iterator[str]:
-    """The signs of a measurement that would drive a run wrongly."""
-    t, E = np.array(trace.times), np.array(trace.values) / np.abs(trace.values).max()
-    if (edge := np.abs(E[[0, -1]]).max()) > 0.05:
-        yield f"starts or ends abruptly, at {edge:.0%} of its peak"
-    if abs(np.trapezoid(E, t)) * trace.frequency > 0.5:
-        yield "has a net area, which would leave an electron drifting. Is its baseline at zero?"
-    steps = np.diff(t)
-    strong = np.maximum(np.abs(E[1:]), np.abs(E[:-1])) > 0.01
-    neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    wide = np.flatnonzero(
-        strong & (steps > np.minimum(np.pi / 2 / trace.frequency, 5 * neighbours))
-    )
-    if len(wide):
-        yield f"has a gap, or fewer than four samples in a cycle, after sample {wide[0] + 1}"
-
-
-def _plausible(field: float) -> float:
-    if field > _STRONGEST:
+def _lengths(
+    envelope: str,
+    period: float,
+    cycles: float | None,
+    duration: float | None,
+    fwhm: float | None,
+    ramp: float | None,
+) -> tuple[float, float]:
+    """The time from foot to foot, and that in which a trapezoid rises."""
+    rise = 0.0
+    if one_of("envelope", envelope, ENVELOPES) == "trapezoid":
+        rise = period * positive_number("ramp", 1 if ramp is None else ramp)
+    elif ramp is not None:
+        raise ValueError("only envelope='trapezoid' has a ramp")
+    size = either("a Pulse", cycles=cycles, duration=duration, fwhm=fwhm)
+    if fwhm is not None:
+        length = (size + math.sqrt(2) * rise) / HALF_MAXIMUM_SHARES[envelope]
+    else:
+        length = size * (period if cycles else 1)
+    if 2 * rise > length * (1 + 1e-12):
         raise ValueError(
-            f"the peak field would be {field:.3g} atomic units; multiply by a unit from "
-            "tdsez_fem.units, as in intensity=1e14 * W_per_cm2 or peak_field=3e10 * V_per_m"
+            f"two ramps of {rise / period:g} cycle(s) do not fit into {length / period:g}"
+            + ("" if cycles else "; is the pulse's length in atomic units, as 10 * fs is?")
         )
-    return field
+    if envelope == "gaussian":
+        length = size * (period if cycles else 1) * (2 * GAUSSIAN_REACH)
+    return length, rise
+
+
+def _start(delay: float | None, centre: float | None, length: float) -> float:
+    if centre is None:
+        return 0.0 if delay is None else _time("delay", delay)
+    if delay is not None:
+        raise ValueError("a Pulse takes either delay or centre, since each fixes the other")
+    return _time("centre", centre) - length / 2
+
+
+def _time(name: str, value: float) -> float:
+    time = finite_number(name, value)
+    for slip in pulse_units.time_in_seconds(name, time):
+        warn(slip)
+    return time

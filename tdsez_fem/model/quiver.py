@@ -29,6 +29,8 @@ class Quiver(NamedTuple):
     peak_field: float
     ellipticity: float
     highest_frequency: float
+    time: float
+    """When that colour is strongest."""
 
 
 def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
@@ -51,5 +53,6 @@ def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
         frequency=float(w[main[0], 0]),
         peak_field=float(major[main]),
         ellipticity=float(minor[main] / (major[main] or 1)),
-        highest_frequency=float(w.max()),
+        highest_frequency=max(float(part.highest_frequency) for part in parts),
+        time=float(times[main[1]]),
     )

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
@@ -37,18 +38,24 @@ class Carrier:
         return self.start + self.length
 
     @property
+    def highest_frequency(self) -> float:
+        return self.frequency
+
+    @property
     def joints(self) -> Array:
         """Times between which the field is smooth, and changes little."""
-        count = 16 + math.ceil(self.frequency * self.length)
+        fastest = np.abs(self._angle(np.array([-0.5, 0.5]) * self.length)[1]).max()
+        count = 16 + math.ceil(fastest * self.length)
         corners = [self.start + self.ramp, self.end - self.ramp]
         return np.append(np.linspace(self.start, self.end, count), corners)
 
     def field(self, t: Array) -> Array:
         s = t - self.start - self.length / 2
         f, slope = ENVELOPES[self.envelope](self, s)
+        theta, rate = self._angle(s)
         if self.shapes == "vector_potential":
-            f = f - 1j * slope / self.frequency
-        wave = f * np.exp(1j * (self.frequency * s + self.phase))
+            f = f * (rate / self.frequency) - 1j * slope / self.frequency
+        wave = f * np.exp(1j * theta)
         wave = np.where((self.start <= t) & (t <= self.end), wave, 0)[..., None]
         return wave.real * self.major + wave.imag * self.minor
 
@@ -56,8 +63,38 @@ class Carrier:
         """The complex field under the bare envelope."""
         s = t - self.start - self.length / 2
         f = np.where(np.abs(s) <= self.length / 2, ENVELOPES[self.envelope](self, s)[0], 0)
-        wave = f * np.exp(1j * (self.frequency * s + self.phase))
+        wave = f * np.exp(1j * self._angle(s)[0])
         return np.outer(wave, np.array(self.major) - 1j * np.array(self.minor))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, major=_times(factor, self.major), minor=_times(factor, self.minor))
+
+    def _angle(self, s: Array) -> tuple[Array, Array | float]:
+        """θ and θ′ at a time from the centre."""
+        return self.frequency * s + self.phase, self.frequency
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chirped(Carrier):
+    """A carrier whose frequency is ω + chirp · (t − centre).
+
+    It is stored as a kind of its own, which a reader that knows no chirp cannot take for a carrier.
+    """
+
+    chirp: float
+
+    @property
+    def highest_frequency(self) -> float:
+        """While the intensity is above half of its peak."""
+        return self.frequency + abs(self.chirp) * half_maximum_width(self) / 2
+
+    def _angle(self, s: Array) -> tuple[Array, Array]:
+        theta = (self.frequency + self.chirp * s / 2) * s + self.phase
+        return theta, self.frequency + self.chirp * s
+
+
+def _times(factor: float, values: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(factor * value for value in values)
 
 
 def _sine_squared(carrier: Carrier, s: Array) -> tuple[Array, Array]:
@@ -82,6 +119,17 @@ ENVELOPES: dict[str, Callable[[Carrier, Array], tuple[Array, Array]]] = {
     "gaussian": _gaussian,
     "trapezoid": _trapezoid,
 }
+
+# The intensity f² is above half of its peak for this share of the length, less √2 ramps.
+HALF_MAXIMUM_SHARES = {
+    "sine_squared": 2 / math.pi * math.acos(2**-0.25),
+    "gaussian": 1 / (2 * GAUSSIAN_REACH),
+    "trapezoid": 1.0,
+}
+
+
+def half_maximum_width(carrier: Carrier) -> float:
+    return HALF_MAXIMUM_SHARES[carrier.envelope] * carrier.length - math.sqrt(2) * carrier.ramp
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +161,13 @@ class Trace:
         times, values = self._even
         wave = hilbert(values, 2 * len(values))[: len(values)]
         return np.outer(np.interp(t - self.start, times, wave, 0, 0), self.direction)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, values=_times(factor, self.values))
+
+    @property
+    def highest_frequency(self) -> float:
+        return self.frequency
 
     @cached_property
     def frequency(self) -> float:

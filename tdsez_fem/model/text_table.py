@@ -1,0 +1,130 @@
+"""Cuts a text file into lines of cells, whatever its encoding and its separator."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .numerals import is_number
+
+# Of two that fit equally, the first is taken: so a comma is a decimal mark if it can be one.
+SEPARATORS = ("\t", ";", "|", " ", ",")
+
+# A comment fills its line or follows numbers. A spreadsheet's error value is none, and nor is the
+# end of a label such as "Trigger %".
+_COMMENT = re.compile(
+    r"""^([-+\d\s.,;|"eEdD]*?)(?:\#(?!N/?[AV]|DIV/|VALUE!|REF!|NUM!|NAME\?|WERT!)|%|//|^\s*!).*"""
+)
+_SAMPLE = 400  # lines, from all over a file, are enough to tell its layout
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+    """Without a comment. Empty cells count, so that a column keeps its place."""
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def numeric(self) -> tuple[int, ...]:
+        """The columns that hold a number."""
+        return tuple(column for column, cell in enumerate(self.cells) if is_number(cell))
+
+    def __str__(self) -> str:
+        return f"line {self.number}, {self.text.strip()[:60]!r},"
+
+
+class Table(NamedTuple):
+    lines: list[Line]
+    separator: str
+    numeric: tuple[int, ...]
+    """The columns in which most rows hold numbers; none if no row holds two."""
+
+
+def read_table(path: Path, skip_lines: int) -> Table:
+    texts = re.split(r"\r\n|\r|\n", _text(path))[skip_lines:]
+    filled = [text for text in texts if text.strip()]
+    sample = filled[:: 1 + len(filled) // _SAMPLE]
+    layouts = {separator: _layout(sample, separator) for separator in SEPARATORS}
+    separator = max(SEPARATORS, key=lambda each: layouts[each][1])
+    numeric = layouts[separator][0]
+    lines = [
+        Line(number, text, _cells(text, separator, numeric))
+        for number, text in enumerate(texts, skip_lines + 1)
+    ]
+    return Table(lines, separator, numeric)
+
+
+def split(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = re.findall(r'"[^"]*"|\S+', text.rstrip().rstrip(",;"))
+    elif '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(separator)
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def _layout(texts: Sequence[str], separator: str) -> tuple[tuple[int, ...], int]:
+    """The commonest columns of numbers with a separator, and how many lines have them."""
+    patterns = [Line(0, text, split(_uncommented(text), separator)).numeric for text in texts]
+    counts = Counter(pattern for pattern in patterns if len(pattern) > 1)
+    if not counts:
+        return (), 0
+    ((commonest, _),) = counts.most_common(1)
+    return commonest, sum(set(commonest) <= set(pattern) for pattern in patterns)
+
+
+def _cells(text: str, separator: str, numeric: tuple[int, ...]) -> list[str]:
+    text = _uncommented(text)
+    cells = split(text, separator)
+    if len(numeric) != 2 or all(n < len(cells) and is_number(cells[n]) for n in numeric):
+        return cells
+    # In a file that was edited by hand, a row of two numbers may have a separator of its own.
+    if not is_number(text.strip('\t ;|"')):
+        for other in SEPARATORS:
+            pair = [cell for cell in split(text, other) if cell]
+            if len(pair) == 2 and all(map(is_number, pair)):
+                placed = dict(zip(numeric, pair, strict=True))
+                return [placed.get(column, "") for column in range(numeric[1] + 1)]
+    return cells
+
+
+def _uncommented(text: str) -> str:
+    return _COMMENT.sub(r"\1", text)
+
+
+def _text(path: Path) -> str:
+    content = path.read_bytes()
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("this is a workbook or an archive, not text; save the sheet as CSV")
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    text = text.rstrip("\0")  # some instruments fill up their last block
+    if "\0" in text:
+        raise ValueError(
+            "this is no text; export it as text, or load it yourself for Pulse.from_arrays"
+        )
+    return unicodedata.normalize("NFKC", text).translate(
+        str.maketrans({"−": "-", "–": "-", "\x1a": "", "\ufeff": "", "\u200b": "", "\f": ""})
+    )
+
+
+def _encoding(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # With no such mark, UTF-16 shows in the zero that goes with each Latin letter or digit.
+    for encoding, high_bytes in ("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2]):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return encoding
+    return "utf-8"
