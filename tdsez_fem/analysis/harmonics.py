@@ -1,7 +1,8 @@
 """The light that a run emits: its spectrum, and when each harmonic appears."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,8 @@ from scipy import fft, signal
 from ..arrays import Array
 from ..errors import one_of, positive_number, whole_number
 from ..run import Run
-from .signals import FORMS, emission
+from .signals import FORMS, During, emission
+from .windows import check_window, window_weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +22,7 @@ class _OverFrequencies:
     fundamental: float | None
     """The laser's frequency; None if the run had none."""
     cutoff: float | None
-    """I_p + 3.17 U_p, in hartree; None without a laser or a bound state."""
+    """By the three-step model, in hartree; None where no electron is freed and comes back."""
 
     @property
     def orders(self) -> Array:
@@ -38,6 +40,14 @@ class _OverFrequencies:
         return text
 
 
+class _Integrand(NamedTuple):
+    terms: Array
+    """The series times the window and the step, indexed [time, axis]."""
+    form: str
+    start: float
+    padded_length: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(_OverFrequencies):
     """S(ω) = |∫ a(t) w(t) exp(iωt) dt|², and ω² and ω⁴ times the same of ⟨v⟩ and ⟨r⟩.
@@ -48,6 +58,20 @@ class Spectrum(_OverFrequencies):
     acceleration: Array | None = None
     velocity: Array | None = None
     position: Array | None = None
+    _integrand: _Integrand | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def amplitudes(self) -> Array:
+        """∫ a(t) w(t) exp(iωt) dt, complex, with the run's own t, indexed [frequency, axis].
+
+        Without a recorded acceleration it is −iω times that of ⟨v⟩, or else −ω² times that of ⟨r⟩.
+        """
+        if self._integrand is None:
+            raise ValueError("only a result of analysis.spectrum has amplitudes")
+        terms, form, start, padded_length = self._integrand
+        omega = self.frequencies[:, None]
+        transform = fft.rfft(terms, padded_length, axis=0).conj() * np.exp(1j * omega * start)
+        return (-1j * omega) ** FORMS[form] * transform
 
     def bands(self, orders: ArrayLike, *, form: str = "acceleration", width: float = 2.0) -> Array:
         """The mean of S over `width` orders about each given one. Compare spectra by these."""
@@ -95,21 +119,22 @@ def spectrum(
     axis: str | None = None,
     fundamental: float | None = None,
     binding_energy: float | None = None,
+    during: During | None = None,
 ) -> Spectrum:
     """The harmonic spectrum of a run, from its acceleration, velocity and position.
 
     Args:
-        window: Over the whole run: any that `scipy.signal.get_window` takes, such as "hann".
+        during: The times to take, as (start, end) or as a `Pulse`; by default the whole run.
+        window: Over those times: any that `scipy.signal.get_window` takes, such as "hann".
         padding: By how many times zeros lengthen the series, and so refine the frequencies.
         axis: One component. By default their spectra are summed.
         fundamental: The frequency of order 1; by default the laser's.
         binding_energy: I_p, for the cut-off; by default that of the initial state.
     """
-    time, forms, fundamental, cutoff = emission(run, axis, fundamental, binding_energy)
-    try:
-        weights = signal.get_window(window, len(time), fftbins=False)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"window={window!r}: {error}. Try 'hann' or ('kaiser', 8)") from None
+    time, forms, E, fundamental, cutoff = emission(run, axis, fundamental, binding_energy, during)
+    weights = window_weights(window, len(time))
+    if during is None:
+        check_window(window, time, E, run.pulse)
     weights[[0, -1]] /= 2  # the trapezoid rule
     step = time[1] - time[0]
     size = fft.next_fast_len(whole_number("padding", padding) * len(time), real=True)
@@ -117,7 +142,9 @@ def spectrum(
     for name, values in forms.items():
         transforms = (fft.rfft(step * weights * column, size) for column in values.T)
         powers[name] = omega ** (2 * FORMS[name]) * sum(np.abs(t) ** 2 for t in transforms)
-    return Spectrum(omega, fundamental, cutoff, **powers)
+    form = next(iter(forms))
+    integrand = _Integrand(step * weights[:, None] * forms[form], form, time[0], size)
+    return Spectrum(omega, fundamental, cutoff, **powers, _integrand=integrand)
 
 
 def wavelet(
@@ -128,6 +155,7 @@ def wavelet(
     axis: str | None = None,
     fundamental: float | None = None,
     binding_energy: float | None = None,
+    during: During | None = None,
 ) -> WaveletMap:
     """The Morlet transform of a run's acceleration. The other arguments are those of `spectrum`.
 
@@ -135,7 +163,7 @@ def wavelet(
         width: W. At frequency ω the map resolves times of W/ω, and frequencies of ω/W.
         orders: The rising harmonic orders to map; by default from 1 to 1.6 times the cut-off.
     """
-    time, forms, fundamental, cutoff = emission(run, axis, fundamental, binding_energy)
+    time, forms, _, fundamental, cutoff = emission(run, axis, fundamental, binding_energy, during)
     width, step = positive_number("width", width), time[1] - time[0]
     if "acceleration" not in forms:
         raise ValueError("a wavelet map needs the acceleration, which this run did not record")

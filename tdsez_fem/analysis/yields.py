@@ -7,8 +7,15 @@ import numpy as np
 from ..arrays import Array
 from ..errors import finite_number, warn
 from ..run import Run
+from . import rydberg
 
-_DOUBT = 0.1  # of the yield
+# Shares of the yield. The first doubt is a strict bound, and so may be larger than the second.
+_DOUBT_OF_STATES = 0.1
+_DOUBT_OF_BOX = 0.05
+_NEGLIGIBLE = 1e-4
+
+_ROUNDING = 1e-10  # of a population
+_TRIFLE = 3e-5  # of all that has left the initial state: such a run is one of excitation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +31,8 @@ class Ionisation:
     absorbed: Array
     """The norm that the absorber has taken."""
     uncertainty: Array
-    """By how much the yield could be lower, for the bound states that were not projected on."""
+    """By how much the yield could be lower, for the bound states that were not projected on, and
+    as an estimate for those that the box cannot hold."""
     bound_states: int
 
     def __repr__(self) -> str:
@@ -47,6 +55,7 @@ def ionisation(run: Run, *, threshold: float | None = None) -> Ionisation:
         raise TypeError(f"this analysis needs a run, not a {type(run).__name__}")
     if run.states is None:
         raise ValueError("the yield needs a run with project=states, from the ground state up")
+    continuum = run.inputs["outset"]["vacuum_level"] if threshold is None else threshold
     if threshold is None and (threshold := run.inputs["outset"]["threshold"]) is None:
         raise ValueError(
             "this system's walls do not tell where its continuum begins; pass threshold="
@@ -63,13 +72,34 @@ def ionisation(run: Run, *, threshold: float | None = None) -> Ionisation:
     # They are all there if every state is, from the lowest to the first that is not bound.
     numbers = run.states.numbers
     whole = numbers is not None and set(range(bound.sum() + 1)) <= set(numbers.tolist())
-    uncertainty = np.maximum(left - shares.sum(axis=1), 0) * (not whole)
-    if uncertainty[-1] > max(_DOUBT * probability[-1], 1e-10):
-        least = max(probability[-1] - uncertainty[-1], 0)
+    unprojected = np.maximum(left - shares.sum(axis=1), 0) * (not whole)
+    if unprojected[-1] > max(_DOUBT_OF_STATES * probability[-1], _ROUNDING):
+        least = max(probability[-1] - unprojected[-1], 0)
         warn(
             f"the {len(run.states)} projected state(s) are too few to tell ionisation from "
             f"excitation: the yield lies between {least:.3g} and "
             f"{probability[-1]:.3g}. Project on the lowest states up to one above {threshold:.3g} "
             "hartree, or run on until the absorber has taken what is free"
         )
-    return Ionisation(run.time, probability, 1 - left, uncertainty, int(bound.sum()))
+
+    continuum = threshold if continuum is None else continuum
+    unheld = rydberg.miscounted(run, run.states.energies, bound, continuum)
+    unheld = np.clip(unheld, 0, np.maximum(probability - unprojected, 0))
+    if unheld[-1] < max(_NEGLIGIBLE * probability[-1], _ROUNDING):
+        unheld[:] = 0
+    excited = 1 - shares[-1, shares[0].argmax()]
+    if unheld[-1] > max(_DOUBT_OF_BOX * probability[-1], _TRIFLE * excited, 0):
+        _warn_of_box(run, probability[-1], unheld[-1])
+    return Ionisation(run.time, probability, 1 - left, unprojected + unheld, int(bound.sum()))
+
+
+def _warn_of_box(run: Run, probability: float, unheld: float) -> None:
+    room, share = rydberg.room(run).to_absorber, unheld / probability
+    # A Coulomb tail, and with it that share, falls as 1/r. Half as much again is a safe margin.
+    enough = 1.5 * room * share / _DOUBT_OF_BOX
+    warn(
+        f"the box is too small to tell ionisation from excitation: about {share:.0%} of the yield, "
+        f"{probability:.3g}, may be in highly excited states that reach the "
+        f"{'absorber' if run.inputs['absorber'] else 'wall'}, {room:.3g} bohr away. Enlarge the "
+        f"box until that is some {float(f'{enough:.2g}'):g} bohr, and project on its bound states"
+    )
