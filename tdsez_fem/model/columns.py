@@ -69,6 +69,11 @@ def _read(table: Table, chosen: Sequence[int | str] | None, decimal: str | None)
     times, values = values_of([[row.cell(n) for row in rows] for n in pair], decimal)
     if _is_numbering(rows[0]) and not _is_sample(rows, pair, times, values):
         rows, times, values = rows[1:], times[1:], values[1:]
+    if chosen is None and _is_monotonic(values) and not _is_monotonic(times):
+        raise ValueError(
+            f"column {pair[0]} goes up and down, and so holds no times. If they are in column "
+            f"{pair[1]}, pass columns={pair[::-1]}"
+        )
     for end in slice(None), slice(None, None, -1):
         if _stands_apart(times[end], _FAR) and values[end][0] != 0:
             doubts.append(
@@ -125,7 +130,7 @@ def _only_pair(table: Table, headings: dict[int, list[str]]) -> Pair:
         )
     if len(numeric) == 3 and 0 not in headings and headings and _has_index(table):
         second = values_of([[row.cell(numeric[1]) for row in rows]], None)[0]
-        if np.all(np.diff(second) > 0) or np.all(np.diff(second) < 0):
+        if _is_monotonic(second):
             numeric = numeric[1:]
     if len(numeric) > 2:
         raise ValueError(
@@ -137,9 +142,13 @@ def _only_pair(table: Table, headings: dict[int, list[str]]) -> Pair:
     return numeric[0], numeric[1]
 
 
+def _is_monotonic(values: Array) -> bool:
+    return bool(np.all(np.diff(values) > 0) or np.all(np.diff(values) < 0))
+
+
 def _place(column: int | str, table: Table, headings: dict[int, list[str]]) -> int:
     if isinstance(column, int):
-        if not any(is_number(line.cell(column)) for line in table.lines):
+        if not any(column in line.numeric for line in table.lines):
             raise ValueError(f"column {column} holds no numbers; {_listed(table, headings)}")
         return column
     # As it is written; or else whatever its case; or else without its unit.
@@ -163,16 +172,18 @@ def _listed(table: Table, headings: dict[int, list[str]]) -> str:
 
 
 def _is_full(line: Line, table: Table) -> bool:
-    return bool(table.numeric) and all(is_number(line.cell(n)) for n in table.numeric)
+    return bool(table.numeric) and line.has_numbers(table.numeric)
 
 
 def _sections(table: Table, pair: Pair) -> tuple[list[Line], list[Line], list[Line]]:
     """The lines before the samples, those from the first sample to the last, and those after."""
 
     def is_sample(line: Line) -> bool:
+        if line.numeric == table.numeric:
+            return line.has_numbers(pair)
         labelled = any(is_word(line.cell(n)) for n in table.numeric)  # as a row of means is
         numbering = _is_numbering(line) and not line.cell(table.numeric[0])
-        return all(is_number(line.cell(n)) for n in pair) and not labelled and not numbering
+        return line.has_numbers(pair) and not labelled and not numbering
 
     lines = [line for line in table.lines if any(line.cells)]
     samples = [n for n, line in enumerate(lines) if table.numeric and is_sample(line)]
@@ -187,7 +198,7 @@ def _check_rows(table: Table, rows: Sequence[Line], pair: Pair, *, chosen: bool)
     widths = Counter(len(row.cells) for row in rows)
     usual = max(widths, key=widths.__getitem__, default=0)
     for row in rows:
-        if not all(is_number(row.cell(n)) for n in pair):
+        if not row.has_numbers(pair):
             raise ValueError(
                 f"{row} is not two numbers, a time and a field. Mend it; or if the samples begin "
                 f"after it, pass skip_lines={row.number}"
@@ -199,7 +210,7 @@ def _check_rows(table: Table, rows: Sequence[Line], pair: Pair, *, chosen: bool)
         stray = [
             n for n in numeric if n not in table.numeric and not any(map(is_word, row.cells[:n]))
         ]
-        lacking = not set(table.numeric) <= set(numeric)
+        lacking = not row.has_numbers(table.numeric)
         may_slip = table.separator in " ," and len(row.cells) != usual
         if (stray and not chosen) or (may_slip and (stray or lacking)):
             raise ValueError(
@@ -221,16 +232,23 @@ def _check_neighbours(before: Sequence[Line], after: Sequence[Line], pair: Pair)
         headed = len(before) > 1 and all(is_word(before[-2].cell(n)) for n in pair)
         series = len(before) == 1 and (time, field) == ("", "0")  # pandas' heading of a Series
         spoilt = is_number(field) and (headed or not is_word(time)) and not series
+        spoilt |= _is_annotated(time, field)
         beside_a_label = len(line.cells) > max(pair) + 1 and all(map(is_number, line.cells[-2:]))
         if spoilt or beside_a_label:
             doubts.append(
                 f"{line} is taken for a heading and skipped; skip_lines={line.number} confirms it"
             )
-    if after and is_number(after[0].cell(pair[1])):
-        time = after[0].cell(pair[0])
-        if time and not is_word(time) and not is_number(time):
+    if after:
+        time, field = (after[0].cell(n) for n in pair)
+        spoilt = is_number(field) and bool(time) and not is_word(time) and not is_number(time)
+        if spoilt or _is_annotated(time, field):
             doubts.append(f"{after[0]} is taken for a footer and skipped")
     return doubts
+
+
+def _is_annotated(time: str, field: str) -> bool:
+    """Whether a row has a time, and a field with words, such as "about 0.1"."""
+    return is_number(time) and is_word(field) and any(map(is_number, field.split()))
 
 
 def _too_few(count: int, before: Sequence[Line]) -> ValueError:

@@ -28,7 +28,7 @@ def is_number(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell is a label, and so neither a number, nor a spoilt or a missing one."""
-    return not _MISSING.fullmatch(cell) and not re.match(r"[-+.,]*\d", cell)
+    return not _MISSING.fullmatch(cell) and not re.match(r"[-+.,]*\d|\([\d.,]+\)$", cell)
 
 
 def values_of(columns: Sequence[Sequence[str]], decimal: str | None) -> Array:

@@ -27,14 +27,14 @@ class Line(NamedTuple):
     text: str
     cells: list[str]
     """Without a comment. Empty cells count, so that a column keeps its place."""
+    numeric: tuple[int, ...]
+    """The columns that hold a number."""
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
-    @property
-    def numeric(self) -> tuple[int, ...]:
-        """The columns that hold a number."""
-        return tuple(column for column, cell in enumerate(self.cells) if is_number(cell))
+    def has_numbers(self, columns: Sequence[int]) -> bool:
+        return set(columns) <= set(self.numeric)
 
     def __str__(self) -> str:
         return f"line {self.number}, {self.text.strip()[:60]!r},"
@@ -54,10 +54,8 @@ def read_table(path: Path, skip_lines: int) -> Table:
     layouts = {separator: _layout(sample, separator) for separator in SEPARATORS}
     separator = max(SEPARATORS, key=lambda each: layouts[each][1])
     numeric = layouts[separator][0]
-    lines = [
-        Line(number, text, _cells(text, separator, numeric))
-        for number, text in enumerate(texts, skip_lines + 1)
-    ]
+    numbered = enumerate(texts, skip_lines + 1)
+    lines = [_line(number, text, separator, numeric) for number, text in numbered]
     return Table(lines, separator, numeric)
 
 
@@ -73,7 +71,7 @@ def split(text: str, separator: str) -> list[str]:
 
 def _layout(texts: Sequence[str], separator: str) -> tuple[tuple[int, ...], int]:
     """The commonest columns of numbers with a separator, and how many lines have them."""
-    patterns = [Line(0, text, split(_uncommented(text), separator)).numeric for text in texts]
+    patterns = [_numeric(split(_uncommented(text), separator)) for text in texts]
     counts = Counter(pattern for pattern in patterns if len(pattern) > 1)
     if not counts:
         return (), 0
@@ -81,19 +79,24 @@ def _layout(texts: Sequence[str], separator: str) -> tuple[tuple[int, ...], int]
     return commonest, sum(set(commonest) <= set(pattern) for pattern in patterns)
 
 
-def _cells(text: str, separator: str, numeric: tuple[int, ...]) -> list[str]:
-    text = _uncommented(text)
-    cells = split(text, separator)
-    if len(numeric) != 2 or all(n < len(cells) and is_number(cells[n]) for n in numeric):
-        return cells
+def _line(number: int, text: str, separator: str, usual: tuple[int, ...]) -> Line:
+    """`usual` are the columns in which most lines hold numbers."""
+    bare = _uncommented(text)
+    cells = split(bare, separator)
+    line = Line(number, text, cells, _numeric(cells))
+    if len(usual) != 2 or line.has_numbers(usual) or is_number(bare.strip('\t ;|"')):
+        return line
     # In a file that was edited by hand, a row of two numbers may have a separator of its own.
-    if not is_number(text.strip('\t ;|"')):
-        for other in SEPARATORS:
-            pair = [cell for cell in split(text, other) if cell]
-            if len(pair) == 2 and all(map(is_number, pair)):
-                placed = dict(zip(numeric, pair, strict=True))
-                return [placed.get(column, "") for column in range(numeric[1] + 1)]
-    return cells
+    for other in SEPARATORS:
+        pair = [cell for cell in split(bare, other) if cell]
+        if len(pair) == 2 and all(map(is_number, pair)):
+            placed = dict(zip(usual, pair, strict=True))
+            return Line(number, text, [placed.get(n, "") for n in range(usual[1] + 1)], usual)
+    return line
+
+
+def _numeric(cells: Sequence[str]) -> tuple[int, ...]:
+    return tuple(column for column, cell in enumerate(cells) if is_number(cell))
 
 
 def _uncommented(text: str) -> str:
