@@ -24,6 +24,8 @@ _FINER = 8  # times between two joints or two rows, for fifty or more in a cycle
 def pulse_return_energy(
     parts: Sequence[Carrier | Trace], joints: Array, quiver: Quiver
 ) -> float | None:
+    if not quiver.energy:
+        return None
     first = max(int(np.searchsorted(joints, quiver.time)) - _MOST_JOINTS // 2, 0)
     joints = joints[first : first + _MOST_JOINTS]
 
@@ -33,10 +35,9 @@ def pulse_return_energy(
     ellipticity = None
     if all(isinstance(part, Trace) for part in parts):
         even = np.linspace(joints[0], joints[-1], 4 * len(joints))
-        ellipticity = _steady_ellipticity(*_analytic_signal(even, field(even)))
+        ellipticity = _ellipticity_of_one_colour(even, field(even))
     elif _share_a_frequency(parts):
-        phasor = np.sum([part.phasor(joints) for part in parts], axis=0)
-        ellipticity = _steady_ellipticity(phasor, np.ones(len(joints)))
+        ellipticity = _steady_ellipticity(np.sum([part.phasor(joints) for part in parts], axis=0))
     if ellipticity is not None:
         return RETURNING * quiver.energy if quiver.ellipticity <= _WIDEST_ELLIPSE else None
     times = _refined(joints)
@@ -45,7 +46,9 @@ def pulse_return_energy(
 
 def sampled_return_energy(times: Array, field: Array) -> float | None:
     """Likewise for a field that is known at even times, and indexed [time, axis]."""
-    ellipticity = _steady_ellipticity(*_analytic_signal(times, field))
+    if not field.any():
+        return None
+    ellipticity = _ellipticity_of_one_colour(times, field)
     if ellipticity is not None and (omega := dominant_frequency(times, field)):
         peak = np.linalg.norm(field, axis=1).max()
         ponderomotive = peak**2 * (1 + ellipticity**2) / (4 * omega**2)
@@ -67,26 +70,27 @@ def _refined(times: Array) -> Array:
     return np.unique(np.interp(places, np.arange(len(times)), times))
 
 
-def _steady_ellipticity(phasor: Array, frequencies: Array) -> float | None:
-    """The ellipticity of a field that is one colour with one shape of ellipse; else None.
-
-    The complex field is indexed [time, axis], and `frequencies` is how fast it turns at each time.
-    """
-    squares, linear = np.sum(np.abs(phasor) ** 2, axis=1), np.abs(np.sum(phasor**2, axis=1))
-    strong = squares > _STRONG**2 * squares.max()
-    if not strong.any():
-        return 0.0
-    squares, linear, frequencies = squares[strong], linear[strong], frequencies[strong]
+def _steady_ellipticity(phasor: Array) -> float | None:
+    """That of a complex field, indexed [time, axis]; None if it changes."""
+    Z = phasor[_is_strong(phasor)]
+    squares, linear = np.sum(np.abs(Z) ** 2, axis=1), np.abs(np.sum(Z**2, axis=1))
     ellipticities = np.sqrt(np.maximum(squares - linear, 0) / (squares + linear))
-    if frequencies.std() > _STEADY * frequencies.mean() or ellipticities.std() > _STEADY:
-        return None
-    return float(ellipticities[squares.argmax()])
+    return float(ellipticities[squares.argmax()]) if ellipticities.std() < _STEADY else None
 
 
-def _analytic_signal(times: Array, field: Array) -> tuple[Array, Array]:
-    """The complex field whose real part is an evenly sampled one, and its instantaneous ω."""
+def _ellipticity_of_one_colour(times: Array, field: Array) -> float | None:
+    """None unless an evenly sampled field is an envelope times one carrier on a fixed ellipse."""
     from scipy.signal import hilbert  # slow to import
 
     phasor = hilbert(field, 2 * len(field), axis=0)[: len(field)]
     turns = np.angle(np.sum(phasor[1:] * phasor[:-1].conj(), axis=1))
-    return phasor[1:], turns / np.diff(times)
+    frequencies = (turns / np.diff(times))[_is_strong(phasor[1:])]
+    # On a fixed ellipse, the complex field is always a multiple of one vector.
+    main, *others = np.linalg.svd(phasor[_is_strong(phasor)], compute_uv=False)
+    steady = frequencies.std() < _STEADY * frequencies.mean() and sum(others) < _STEADY * main
+    return _steady_ellipticity(phasor) if steady else None
+
+
+def _is_strong(phasor: Array) -> Array:
+    sizes = np.linalg.norm(phasor, axis=1)
+    return sizes >= _STRONG * sizes.max()

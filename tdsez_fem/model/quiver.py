@@ -36,7 +36,8 @@ class Quiver(NamedTuple):
 def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
     colours: dict[float, Array] = {}
     for part in parts:
-        omega = next((w for w in colours if abs(w / part.frequency - 1) < 1e-9), part.frequency)
+        near = 1e-2 if isinstance(part, Trace) else 1e-9  # a measured frequency is less sharp
+        omega = next((w for w in colours if abs(w / part.frequency - 1) < near), part.frequency)
         colours[omega] = colours.get(omega, 0) + part.phasor(times)
     w, Z = (
         np.array(list(colours))[:, None],

@@ -17,6 +17,13 @@ from ..arrays import Array
 # these shares of its final speed and of E(t₀)/ω. They are the limits in every other field too.
 _SIDEWAYS_OF_FINAL = 0.5
 _SIDEWAYS_OF_QUIVER = 0.66
+# Below this share of the peak field, so few electrons are freed that only a near hit counts.
+_WEAK = 0.7
+_NEAR_HIT = 0.1  # of E(t₀)/ω
+# Below this share none counts, unless the field is linear. In the wings of a circular pulse some
+# electrons are born with so little drift that their circle does cross the origin once.
+_FAINT = 0.3
+_LINEAR = 0.1  # the most field across a line, over that along it
 
 _STEP = 0.04  # of the amplitude of A, from one trial time to the next: 100 or more in a cycle
 _LONGEST_FLIGHT = 600  # such steps: four cycles or more, by when the packet has spread too far
@@ -34,7 +41,10 @@ def return_energy(times: Array, field: Array, potential: Array) -> float | None:
         return None
     E, A = field[:, used], potential[:, used]
     A = A - np.trapezoid(A, times, axis=0) / np.ptp(times)
+    peak = np.linalg.norm(E, axis=1).max()
     omega = np.abs(E).max() / (np.ptp(A, axis=0).max() / 2)
+    along_line, *across = np.linalg.svd(E, compute_uv=False)
+    faintest = 0.0 if sum(across) < _LINEAR * along_line else _FAINT * peak
     excursion = cumulative_trapezoid(A, times, axis=0, initial=0)  # ∫ A
     t = _trial_times(times, E, A)
     E_t, A_t, excursion_t = (_interpolated(t, times, f) for f in (E, A, excursion))
@@ -56,8 +66,12 @@ def return_energy(times: Array, field: Array, potential: Array) -> float | None:
         p = (1 - share[:, None]) * drift[i, j] + share[:, None] * drift[i, j + 1]
         sideways = np.linalg.norm(p + A_t[first + i], axis=1)
         final = np.linalg.norm(p + _interpolated(arrival, times, A), axis=1)
-        quiver = np.linalg.norm(E_t[first + i], axis=1) / omega
-        likely = sideways <= np.minimum(_SIDEWAYS_OF_FINAL * final, _SIDEWAYS_OF_QUIVER * quiver)
+        at_birth = np.linalg.norm(E_t[first + i], axis=1)
+        allowed = (
+            np.where(at_birth < _WEAK * peak, _NEAR_HIT, _SIDEWAYS_OF_QUIVER) * at_birth / omega
+        )
+        likely = sideways <= np.minimum(allowed, _SIDEWAYS_OF_FINAL * final)
+        likely &= at_birth >= faintest
         best = max(best, final[likely].max(initial=0) ** 2 / 2)
     return float(best) or None
 
