@@ -1,5 +1,6 @@
 """Spectra, wavelets, recombination and yields, against closed forms and independent sums."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -231,3 +232,87 @@ def test_sparse_rows_warn(photoionised):
     series = {name: values[:-1:30] for name, values in photoionised.series.items()}
     with pytest.warns(tz.AccuracyWarning, match="fold back"):
         analysis.spectrum(replace(photoionised, series=series))
+
+
+def test_amplitudes_keep_the_phase_of_the_runs_own_time(swing):
+    spectrum = analysis.spectrum(swing, window="boxcar", during=(10, 50))
+    omega = spectrum.frequencies[spectrum.frequencies < 3]
+
+    def integral(k):  # of exp(ikt) from 10 to 50
+        return 40 * np.exp(30j * k) * np.sinc(20 * k / np.pi)
+
+    known = -(integral(omega + 1) + integral(omega - 1)) / 2
+    assert_allclose(spectrum.amplitudes[: len(omega), 0], known, rtol=0, atol=0.01)
+    assert_allclose(abs(spectrum.amplitudes[:, 0]) ** 2, spectrum.acceleration, atol=1e-12)
+
+
+def test_amplitudes_from_the_velocity(swing):
+    series = {name: swing.series[name] for name in ("time", "field", "velocity")}
+    ours, full = analysis.spectrum(replace(swing, series=series)), analysis.spectrum(swing)
+    peak = full.acceleration.argmax()
+    assert ours.amplitudes[peak, 0] == pytest.approx(full.amplitudes[peak, 0], rel=2e-3)
+
+
+def test_bad_times_of_a_spectrum(swing):
+    for during, words in [(5, "pair of times"), ((200, 300), "0 row"), ((9, 3), "0 row")]:
+        with pytest.raises(ValueError, match=words):
+            analysis.spectrum(swing, during=during)
+    assert analysis.wavelet(swing, fundamental=1, during=(30, None)).time[0] == pytest.approx(30)
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_running_on_after_the_pulse(typed):
+    pulse = tz.Pulse(frequency=3, peak_field=0.1, duration=10)
+    laser = {"x": lambda t: pulse.field(t)[..., 0]} if typed else pulse
+    short, long = (
+        tz.propagate(oscillator(), "exp(-x^2/2)", laser=laser, dt=0.1, until=t) for t in (10, 30)
+    )
+    with pytest.warns(tz.AccuracyWarning, match="weakens what is emitted in the pulse.*during="):
+        analysis.spectrum(long)
+    known = analysis.spectrum(short).acceleration
+    assert_allclose(analysis.spectrum(long, during=pulse).acceleration, known, atol=1e-14)
+    assert analysis.spectrum(long, window="boxcar").bands(1, width=0.2) > known.max()
+
+
+def test_pulses_at_both_ends_warn_and_a_kick_does_not():
+    def run(laser):
+        return tz.propagate(oscillator(), "exp(-x^2/2)", laser=laser, dt=0.1, until=40)
+
+    pump = tz.Pulse(frequency=3, peak_field=0.1, duration=8)
+    with pytest.warns(tz.AccuracyWarning, match="lies near an end"):
+        analysis.spectrum(run(pump + pump.delayed(32)))
+    line = analysis.spectrum(run(tz.Pulse(frequency=1, peak_field=0.1, cycles=0.3)))
+    assert line.frequencies[line.acceleration.argmax()] == pytest.approx(1, abs=0.01)
+
+
+@pytest.fixture(scope="module")
+def true_yield():
+    """By a split operator in ±500 bohr, with no absorber, outside all the states below zero."""
+    pulse = tz.Pulse(frequency=0.057, peak_field=0.03, cycles=4)
+    x, k = (np.arange(1536) - 768) * 0.65, 2 * np.pi * np.fft.fftfreq(1536, 0.65)
+    V = -1 / np.sqrt(x**2 + 2)
+    _, bound = eigh(toeplitz(np.fft.ifft(k**2 / 2).real) + np.diag(V), subset_by_value=(-1, 0))
+    psi, dt = bound[:, 0], pulse.end / 8000
+    free = np.exp(-0.5j * dt * k**2)
+    for E in pulse.field(dt * (np.arange(8000) + 0.5))[:, 0]:
+        half = np.exp(-0.5j * dt * (V + E * x))
+        psi = half * np.fft.ifft(free * np.fft.fft(half * psi))
+    return pulse, 1 - np.sum(abs(bound.T @ psi) ** 2)
+
+
+@pytest.mark.parametrize(("wall", "width"), [(70, 25), (100, 40), (350, 50)])
+def test_a_yields_uncertainty_covers_the_rydberg_states(true_yield, wall, width):
+    pulse, known = true_yield
+    axis = strong_field(-wall, wall, energy=1, degree=8, finest=1)
+    atom = tz.System(box(axis), potential="-1/sqrt(x^2 + 2)")
+    states, absorber = tz.eigenstates(atom, 40), tz.Absorber(width=width)
+    run = tz.propagate(
+        atom, states[0], laser=pulse, dt=0.5, method="magnus4", absorber=absorber, project=states
+    )
+    with (
+        pytest.warns(tz.AccuracyWarning, match="box is too small") if wall < 200 else nullcontext()
+    ):
+        result = analysis.ionisation(run)
+    error = result.probability[-1] - known
+    assert 0.8 * error < result.uncertainty[-1] < 4 * error
+    assert (error > 0.05 * known) == (wall < 200)

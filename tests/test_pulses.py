@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, strong_field, uniform
 from tdsez_fem.model.laser import Laser
+from tdsez_fem.model.pulse import describe
 from tdsez_fem.model.waveforms import ENVELOPES
 from tdsez_fem.units import THz, V_per_m, W_per_cm2, eV, fs, meV, nm
 
@@ -124,6 +125,140 @@ def test_a_circle_has_no_cutoff():
     pulse = tz.Pulse(**PLAIN, polarisation="xy", ellipticity=1)
     assert pulse.cutoff(0.5) is None
     assert "no electron comes back" in pulse.report(0.5)
+
+
+def test_a_number_scales_the_field():
+    t = np.linspace(0, T, 200)
+    ellipse = tz.Pulse(**PLAIN, polarisation="xy", ellipticity=0.3, chirp=0.002)
+    pulse = ellipse + tz.Pulse.from_arrays(t, tz.Pulse(**PLAIN).field(t))
+    for scaled, factor in [
+        (3 * pulse, 3),
+        (pulse * 0.5, 0.5),
+        (np.float64(-2) * pulse, -2),
+        (pulse / 4, 0.25),
+        (-pulse, -1),
+        (pulse - 3 * pulse, -2),
+    ]:
+        assert_allclose(scaled.field(TIMES), factor * pulse.field(TIMES), rtol=0, atol=1e-15)
+        assert scaled.peak_field == pytest.approx(abs(factor) * pulse.peak_field)
+    assert "no electron comes back" in (0 * pulse).report(0.5)
+    with pytest.raises(ValueError, match="real number"):
+        1j * pulse
+    with pytest.raises(TypeError):
+        pulse * pulse
+
+
+@pytest.mark.parametrize("envelope", ENVELOPES)
+def test_a_pulse_by_its_centre_and_half_width(envelope):
+    circle = {"polarisation": "xy", "ellipticity": 1, "envelope": envelope}
+    pulse = tz.Pulse(frequency=W, peak_field=0.1, fwhm=40, centre=200, **circle)
+    assert_allclose(pulse.field(200), [0.1, 0, 0], atol=1e-14)
+    assert_allclose(np.sum(pulse.field([180, 220]) ** 2, axis=1), 0.005)
+
+
+def test_a_chirp():
+    s, envelope = TIMES - T / 2, 0.1 * DURING * np.sin(np.pi * TIMES / T) ** 2
+    theta = W * s + 0.004 * s**2 + 1
+    assert_allclose(
+        tz.Pulse(**PLAIN, chirp=0.008, phase=1).field(TIMES)[:, 0],
+        envelope * np.cos(theta),
+        0,
+        1e-14,
+    )
+    shaped = tz.Pulse(**PLAIN, chirp=0.008, phase=1, shapes="vector_potential")
+    assert_allclose(shaped.vector_potential(TIMES)[:, 0], -envelope * np.sin(theta) / W, 0, 1e-10)
+
+
+def test_a_scaled_and_chirped_pulse_is_stored_and_resumed(tmp_path):
+    def pulse(chirp):
+        return -0.5 * tz.Pulse(frequency=1.5, peak_field=0.1, fwhm=3, centre=5, chirp=chirp)
+
+    def run(chirp, **options):
+        options |= {"dt": 0.1, "method": "magnus4", "out": tmp_path}
+        return tz.propagate(oscillator(), "exp(-x^2/2)", laser=pulse(chirp), **options)
+
+    run(0.1, until=4)
+    with pytest.raises(ValueError, match="Changed: the laser"):
+        run(0.2, resume=True)
+    whole = run(0.1, resume=True)
+    assert_allclose(
+        whole.position, orbit(lambda t: pulse(0.1).field(t)[:1], whole.time)[0], 0, 1e-5
+    )
+    assert_allclose(tz.load(tmp_path).pulse.field(TIMES), pulse(0.1).field(TIMES), rtol=0, atol=0)
+    # A reader that knows no chirp must not find a kind that it knows.
+    assert whole.inputs["laser"]["pulse"][0]["kind"] == "chirped"
+
+
+def test_a_plain_pulse_is_described_as_ever():
+    assert describe(tz.Pulse(**PLAIN, delay=2)) == [
+        {
+            "kind": "carrier", "frequency": W, "major": (0.1, 0, 0), "minor": (0, 0, 0), "phase": 0,
+            "envelope": "sine_squared", "shapes": "field", "start": 2, "length": T, "ramp": 0,
+        }
+    ]  # fmt: skip
+
+
+LABORATORY = {"wavelength": 800 * nm, "intensity": 1e14 * W_per_cm2, "duration": 10 * fs}
+BY_FREQUENCY = {"wavelength": None, "frequency": THz, "duration": 2000 * fs}
+BY_FIELD = {"intensity": None}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"wavelength": 800}, "in bohr, which is 42.33 nm"),
+        ({"wavelength": 10.6}, "in bohr"),
+        ({"wavelength": 800 / nm}, r"divided by its unit.* 800 \* nm"),
+        ({"wavelength": None, "frequency": 1.55}, r"frequency=1.55 \* eV meant"),
+        ({"duration": 10}, "0.242 fs and only 0.091 of a cycle"),
+        ({"duration": None, "fwhm": 30}, "fwhm=30 is in atomic units"),
+        ({"duration": None, "cycles": 10 * fs}, "counts cycles"),
+        ({"intensity": 2}, "Multiply by W_per_cm2"),
+        ({"intensity": 1e14 / 3.51e16}, "not the 3.51e16"),
+        (BY_FIELD | {"peak_field": 1e14 * W_per_cm2}, "is an intensity"),
+        (BY_FIELD | BY_FREQUENCY | {"peak_field": 5}, "near the speed of light"),
+        (BY_FREQUENCY | {"frequency": 2}, r"frequency=2 \* THz meant"),
+        ({"centre": 50e-15}, r"write 50 \* fs"),
+        ({"phase": 90}, "in radians"),
+        ({"chirp": 0.01}, "through zero"),
+    ],
+)
+def test_a_slip_of_units_warns(options, words):
+    with pytest.warns(tz.AccuracyWarning, match=words):
+        tz.Pulse(**LABORATORY | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"wavelength": 800e-9}, "gamma ray"),
+        ({"duration": 10e-15}, "cycles. They are in atomic units"),
+        (BY_FREQUENCY | {"frequency": 375e12}, "not in hertz"),
+        (BY_FREQUENCY | {"frequency": 375}, "4.93e.06 cycles"),
+        ({"chirp": 100 * fs**2}, "not a group-delay dispersion"),
+        ({"delay": 1, "centre": 2}, "either delay or centre"),
+    ],
+)
+def test_a_pulse_that_cannot_be_is_refused(options, words):
+    with pytest.raises(ValueError, match=words):
+        tz.Pulse(**LABORATORY | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "photon"),
+    [
+        (LABORATORY | {"wavelength": 0.1 * nm, "intensity": 1e20 * W_per_cm2}, 12398.4 * eV),
+        (LABORATORY | {"wavelength": 13.5 * nm, "duration": 20}, 91.84 * eV),
+        (LABORATORY | {"wavelength": 7559}, 3.0996 * eV),
+        (LABORATORY | BY_FREQUENCY | {"intensity": 1e3 * W_per_cm2}, 4.1357 * meV),
+        ({"frequency": 0.3 * THz, "peak_field": 1e8 * V_per_m, "cycles": 0.5}, 1.2407 * meV),
+        ({"frequency": 1, "peak_field": 1, "duration": 0.1}, 1),
+        ({"frequency": 0.001, "peak_field": 2, "cycles": 1}, 0.001),
+        ({"frequency": 5000, "peak_field": 500, "cycles": 10}, 5000),
+    ],
+)
+def test_an_unusual_pulse_is_no_slip(options, photon):
+    assert tz.Pulse(**options).frequency == pytest.approx(photon, rel=1e-4)
 
 
 SAMPLES = np.linspace(-12, 12, 241)

@@ -23,6 +23,13 @@ _MOST_CYCLES = 2e6  # more than a run can have steps for
 _WIDEST_SWEEP = 100  # times the central frequency, which then means nothing
 
 _LASER_LINES = 150, 11_000  # in nm, from excimer lasers to CO₂
+_MICRONS = 0.4, 0.8, 1.03, 1.06, 1.064, 1.55, 10.6  # the commonest of them, in µm
+_TITANIUM_SAPPHIRE = {
+    1.55: "frequency=1.55 * eV",
+    375: "frequency=375 * THz",
+    800: "wavelength=800 * nm",
+}
+_TERAHERTZ_PULSE = 0.3 * units.ps  # or longer; no pulse of X-rays lasts that long
 _OPTICAL = 0.01, 0.25  # ω, from 4.5 µm to 180 nm
 _SECONDS = 1e-8  # a delay that short does nothing, and one in seconds is shorter still
 
@@ -111,6 +118,8 @@ def slips(given: Mapping[str, float], carrier: Carrier) -> Iterator[str]:
     for name, value in given.items():
         yield from _wrong_unit(name, value)
     yield from _bare_wavelength(given, bool(laboratory))
+    if laboratory:
+        yield from _bare_frequency(given)
     yield from _bare_length(given, carrier, bool(laboratory))
     yield from _bare_strength(given, carrier, "wavelength" in given or "frequency" in laboratory)
     if carrier.highest_frequency > 2 * carrier.frequency:
@@ -161,11 +170,26 @@ def _bare_wavelength(given: Mapping[str, float], among_units: bool) -> Iterator[
     # As 7559 is, for 400 nm. No common laser's line comes that near to such a number.
     converted = in_nm > 100 and math.isclose(in_nm, round(in_nm, -1), rel_tol=3e-4)
     beyond = wavelength > _LASER_LINES[1]
-    if not converted and not beyond and (among_units or wavelength > _LASER_LINES[0]):
+    like_a_laser = wavelength > _LASER_LINES[0] or wavelength in _MICRONS
+    if not converted and not beyond and (among_units or like_a_laser):
         yield (
             f"wavelength={wavelength:g} is in bohr, which is {in_nm:.4g} nm. Multiply by nm or um "
             "from tdsez_fem.units; or if bohr are meant, give "
             f"frequency={2 * math.pi * _C / wavelength:.6g}"
+        )
+
+
+def _bare_frequency(given: Mapping[str, float]) -> Iterator[str]:
+    """Most frequencies are fair in atomic units, even beside other arguments that have units."""
+    if (omega := given.get("frequency")) is None or not _is_typed(omega):
+        return
+    meant, length = _TITANIUM_SAPPHIRE.get(omega), given.get("duration", given.get("fwhm", 0.0))
+    if omega > _OPTICAL[1] and length >= _TERAHERTZ_PULSE:
+        meant = f"frequency={omega:g} * THz"
+    if meant:
+        yield (
+            f"frequency={omega:g} is ω in atomic units, a photon of {omega / units.eV:.4g} eV. Is "
+            f"{meant} meant? If not, give it in eV from tdsez_fem.units"
         )
 
 
