@@ -25,7 +25,7 @@ MINIMA = [26.66, 53.82, 53.97, 60.13]
 pulse = tz.Pulse(
     frequency=0.057, peak_field=0.05338, cycles=6, envelope="trapezoid", phase=-np.pi / 2
 )
-half_width, layer, dt = (100, 40, 0.4) if SMALL else (200, 70, 0.2)
+half_width, layer, dt = (150, 50, 0.4) if SMALL else (200, 70, 0.2)
 fastest = 10 * pulse.ponderomotive_energy()
 axis = strong_field(-half_width, half_width, energy=fastest, degree=8, nuclei=[-1, 1], finest=1)
 molecule = tz.System(box(axis), potential=V, degree=8)

@@ -93,7 +93,7 @@ def test_a_typed_field_has_the_cutoff_of_the_pulse(pulse):
     field = pulse.field(t)[:, :2]
     run = replace(run, series={"time": t, "field": field, "acceleration": -field})
     spectrum = tz.analysis.spectrum(run, binding_energy=0.5, fundamental=2)
-    assert spectrum.cutoff == pytest.approx(pulse.cutoff(0.5), rel=0.01)
+    assert (spectrum.cutoff or 0) == pytest.approx(pulse.cutoff(0.5) or 0, rel=0.01)
     labels = [line.get_label() for line in tz.plot.spectrum(spectrum).axes[0].lines]
     assert ("cut-off" in labels) == (spectrum.cutoff is not None)
     plt.close("all")

@@ -98,7 +98,7 @@ def _warn_of_box(run: Run, probability: float, unheld: float) -> None:
     # A Coulomb tail, and with it that share, falls as 1/r. Half as much again is a safe margin.
     enough = 1.5 * room * share / _DOUBT_OF_BOX
     warn(
-        f"the box is too small to tell ionisation from excitation: about {share:.0%} of the yield, "
+        f"the box is too small to tell ionisation from excitation: up to {share:.0%} of the yield, "
         f"{probability:.3g}, may be in highly excited states that reach the "
         f"{'absorber' if run.inputs['absorber'] else 'wall'}, {room:.3g} bohr away. Enlarge the "
         f"box until that is some {float(f'{enough:.2g}'):g} bohr, and project on its bound states"
