@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Array
 from .errors import finite_number, positive_number, warn
 from .model.laser import Laser
+from .model.pulse import is_on_before
 
 
 class Schedule(NamedTuple):
@@ -40,7 +41,7 @@ def schedule(
 
 def step_times(start: float, dt: float, until: float | None, laser: Laser) -> Array:
     """Steps of dt from the start; the last is shortened to end at `until`, or with the pulse."""
-    if laser.pulse and laser.pulse.start < 0 == start:
+    if laser.pulse and start == 0 and is_on_before(laser.pulse, 0.0):
         warn(
             f"the pulse starts at t = {laser.pulse.start:g}, before the run does. Delay it, or "
             "start earlier by initial.at(pulse.start)"

@@ -393,6 +393,12 @@ def test_a_strong_field_axis_holds_it():
     assert start(axis).energy[0] == pytest.approx(-0.5, abs=1e-8)
 
 
+def test_a_run_may_miss_a_gaussians_far_wing():
+    pulse = tz.Pulse(frequency=2, peak_field=0.1, fwhm=4, centre=12, envelope="gaussian")
+    run = tz.propagate(oscillator(), "exp(-x^2/2)", laser=pulse, dt=0.1, method="magnus4")
+    assert (pulse.start, run.time[-1]) == pytest.approx((-2, 26))
+
+
 def test_a_pulse_that_starts_too_early():
     with pytest.warns(tz.AccuracyWarning, match="starts at t = -3"):
         tz.propagate(

@@ -24,6 +24,7 @@ from .quiver import Quiver, quiver
 from .waveforms import ENVELOPES, GAUSSIAN_REACH, HALF_MAXIMUM_SHARES, Carrier, Chirped, Trace
 
 _C = 1 / fine_structure
+_FAR_WING = 1e-3  # of the peak field, which a Gaussian falls to 2.2 widths from its centre
 _KINDS: dict[str, Any] = {"carrier": Carrier, "chirped": Chirped, "trace": Trace}
 
 
@@ -319,6 +320,14 @@ def samples(pulse: Pulse) -> Array:
     step = min((part.end - part.start) / len(part.joints) for part in pulse._parts) / 16
     count = min(math.ceil((pulse.end - pulse.start) / step), 200_000)
     return np.linspace(pulse.start, pulse.end, count + 1)
+
+
+def is_on_before(pulse: Pulse, time: float) -> bool:
+    """Whether more than a far wing of a pulse comes before some time."""
+    if pulse.start >= time:
+        return False
+    earlier = np.append(pulse._joints[pulse._joints < time], time)
+    return bool(np.abs(pulse.field(earlier)).max() > _FAR_WING * pulse.peak_field)
 
 
 def polarised_axes(pulse: Pulse) -> list[str]:
