@@ -215,8 +215,10 @@ def test_a_wire_must_be_told_its_threshold(radius, across):
 
 def test_unresolved_states_make_no_minima():
     system = tz.System(box(uniform(-60, 60, 40)), potential="-1/cosh(x)^2")
+    with pytest.warns(tz.AccuracyWarning, match="mesh is too coarse"):
+        states = tz.eigenstates(system, 200)
     with pytest.warns(tz.AccuracyWarning, match="cells are too wide"):
-        result = analysis.recombination(tz.eigenstates(system, 200))
+        result = analysis.recombination(states)
     assert len(result.minima) == 0
 
 

@@ -39,7 +39,7 @@ def miscounted(run: Run, energies: Array, bound: Array, continuum: float) -> Arr
     """At each time, the population below the true `continuum` that is not counted as `bound`."""
     strength = np.linalg.norm(run.field, axis=1)
     last = len(run.time) - 1
-    off = min(np.flatnonzero(strength > _OFF * strength.max()).max(initial=-1) + 1, last)
+    off = min(int(np.flatnonzero(strength > _OFF * strength.max()).max(initial=-1)) + 1, last)
 
     # Once the field is off, the truth stands still, and the count falls by what is absorbed.
     rows = np.minimum(np.arange(last + 1), off)
