@@ -29,12 +29,15 @@ class Quiver(NamedTuple):
     peak_field: float
     ellipticity: float
     highest_frequency: float
+    time: float
+    """When that colour is strongest."""
 
 
 def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
     colours: dict[float, Array] = {}
     for part in parts:
-        omega = next((w for w in colours if abs(w / part.frequency - 1) < 1e-9), part.frequency)
+        near = 1e-2 if isinstance(part, Trace) else 1e-9  # a measured frequency is less sharp
+        omega = next((w for w in colours if abs(w / part.frequency - 1) < near), part.frequency)
         colours[omega] = colours.get(omega, 0) + part.phasor(times)
     w, Z = (
         np.array(list(colours))[:, None],
@@ -51,5 +54,6 @@ def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
         frequency=float(w[main[0], 0]),
         peak_field=float(major[main]),
         ellipticity=float(minor[main] / (major[main] or 1)),
-        highest_frequency=float(w.max()),
+        highest_frequency=max(float(part.highest_frequency) for part in parts),
+        time=float(times[main[1]]),
     )
