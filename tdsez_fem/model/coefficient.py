@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import finite_number, positive_number
 from .expression import Expression
+from .functions import Function
 
 type Formula = float | str | Callable[..., Any]
 
@@ -64,6 +65,7 @@ class Coefficient:
         self._positive, self._dtype = positive, dtype
         self._parts: list[tuple[Array, Coefficient]] = []
         self.expression: Expression | None = None
+        self._function: Function | None = None
         if isinstance(given, Mapping):
             if not regions:
                 raise ValueError(f"{name} is given by region, but there are no named regions")
@@ -75,7 +77,9 @@ class Coefficient:
         elif isinstance(given, numbers.Number):
             number = (positive_number if positive else finite_number)(name, given)
             self.expression = Expression(repr(number), variables, name=name)
-        elif not callable(given):
+        elif callable(given):
+            self._function = Function(name, given, self.variables)
+        else:
             raise TypeError(
                 f"{name} must be a number, an expression or a function, not {type(given).__name__}"
             )
@@ -106,8 +110,8 @@ class Coefficient:
         if self.expression:
             return self.expression(*points.coordinates)
         flat = [np.broadcast_to(c, points.shape).flatten() for c in points.coordinates]
-        if callable(self.given):
-            return self._call(self.given, flat).reshape(points.shape)
+        if self._function:
+            return self._call(self._function, flat).reshape(points.shape)
         values = np.full(flat[0].shape, np.nan)
         for cells, part in self._parts:
             inside = np.isin(np.asarray(points.cells), cells).ravel()
@@ -118,25 +122,15 @@ class Coefficient:
         """A point, in words."""
         return ", ".join(f"{v} = {c:.8g}" for v, c in zip(self.variables, point, strict=True))
 
-    def _call(self, function: Callable[..., Any], flat: list[Array]) -> Array:
+    def _call(self, function: Function, flat: list[Array]) -> Array:
         if flat[0].size == 0:
             return np.empty(0, self._dtype)
-        try:
-            with np.errstate(all="ignore"):
-                try:
-                    values = np.asarray(function(*(c.copy() for c in flat)))
-                except (TypeError, ValueError):  # written for scalars, with `math` or `if`
-                    values = np.array([function(*point) for point in zip(*flat, strict=True)])
-        except Exception as error:
-            call = f"f({', '.join(self.variables)})"
-            raise ValueError(f"{self.name} failed when called as {call}: {error}") from error
-        if values.dtype.kind not in "biufc" or values.shape not in ((), flat[0].shape):
-            raise ValueError(f"{self.name} must return one number for each point that it is given")
+        values = function(flat)
         if self._dtype is float and np.iscomplexobj(values):
             if np.any(values.imag != 0):
                 raise ValueError(f"{self.name} returns complex values, but must be real")
             values = values.real
-        return np.broadcast_to(values, flat[0].shape).astype(self._dtype)
+        return values.astype(self._dtype)
 
 
 def name_of(function: Callable[..., Any]) -> str:
