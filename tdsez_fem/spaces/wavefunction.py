@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import finite_number
 from ..meshes.product import ProductMesh
 from ..model.system import System
-from . import slabs
+from . import integrals, slabs
 from .product import ProductSpace
 from .unstructured import UnstructuredSpace, number_nodes
 
@@ -38,6 +38,8 @@ class Wavefunction:
     block: Array
     """This rank's slab of the coefficients."""
     time: float = 0.0
+    number: int | None = None
+    """Of an eigenstate as `States` hand it out: its place in the spectrum, if that is known."""
 
     __array_ufunc__ = None  # NumPy's scalars must leave `c * psi` to us
 
@@ -56,6 +58,26 @@ class Wavefunction:
         """|ψ|² at points."""
         return np.abs(self(*coordinates)) ** 2
 
+    @property
+    def norm(self) -> float:
+        """⟨ψ|ψ⟩ = ∫|ψ|², as a run records it. It is not the square root of that."""
+        return self.overlap(self).real
+
+    def overlap(self, other: "Wavefunction") -> complex:
+        """⟨ψ|other⟩ = ∫ ψ* other. Product meshes may differ, and so may degrees and walls."""
+        if not isinstance(other, Wavefunction):
+            raise TypeError(
+                f"an overlap is taken with one wavefunction, such as states[0], not with "
+                f"{type(other).__name__}"
+            )
+        return integrals.overlap(self.space, self.block, other.space, other.block)
+
+    def normalised(self) -> "Wavefunction":
+        """The same, scaled to a norm of 1."""
+        if not 0 < (norm := self.norm) < np.inf:
+            raise ValueError(f"a wavefunction of norm {norm:g} cannot be normalised")
+        return self / norm**0.5
+
     def __add__(self, other: "Wavefunction") -> "Wavefunction":
         if not isinstance(other, Wavefunction):
             return NotImplemented
@@ -68,7 +90,7 @@ class Wavefunction:
                 f"cannot add wavefunctions at t = {self.time:g} and t = {other.time:g}; "
                 "give them one time by psi.at(t)"
             )
-        return replace(self, block=self.block + other.block)
+        return replace(self, block=self.block + other.block, number=None)
 
     def __radd__(self, other: int) -> "Wavefunction":
         return self if other == 0 else NotImplemented  # sum() starts from 0
@@ -82,7 +104,7 @@ class Wavefunction:
     def __mul__(self, factor: complex) -> "Wavefunction":
         if not isinstance(factor, numbers.Number):
             return NotImplemented
-        return replace(self, block=self.block * complex(factor))
+        return replace(self, block=self.block * complex(factor), number=None)
 
     __rmul__ = __mul__
 

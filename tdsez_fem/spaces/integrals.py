@@ -1,0 +1,148 @@
+"""Integrals of wavefunctions that need the basis alone, and so no engine."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from .. import parallel
+from ..arrays import Array
+from ..model.coefficient import Points
+from . import slabs
+from .product import Axis, ProductSpace
+from .unstructured import UnstructuredSpace, geometry, lagrange_element
+
+type Space = ProductSpace | UnstructuredSpace
+
+_POINTS_AT_ONCE = 200_000
+
+
+def overlap(bra: Space, left: Array, ket: Space, right: Array) -> complex:
+    """∫ φ* ψ, from each one's space and this rank's slab of its coefficients."""
+    if bra.mesh.coordinates != ket.mesh.coordinates:
+        these, those = (", ".join(space.mesh.coordinates) for space in (bra, ket))
+        raise ValueError(f"a wavefunction of ({these}) has no overlap with one of ({those})")
+    if isinstance(bra, ProductSpace) and isinstance(ket, ProductSpace):
+        local = _on_products(bra, left, ket, right)
+    elif isinstance(bra, UnstructuredSpace) and isinstance(ket, UnstructuredSpace):
+        local = _on_cells(bra, left, ket, right)
+    else:
+        raise ValueError(_OTHER_MESH)
+    return complex(parallel.total(np.asarray(local, complex)))
+
+
+_OTHER_MESH = (
+    "an overlap needs two product meshes, or one and the same Gmsh mesh. Between others, sum "
+    "conj(a(x, y)) * b(x, y) over a grid of your own"
+)
+
+
+def _on_products(bra: ProductSpace, left: Array, ket: ProductSpace, right: Array) -> complex:
+    if bra.azimuthal != ket.azimuthal:  # ∫ exp(i (l′ − l) φ) dφ = 0
+        return 0j
+    matrices = [
+        _between_axes(a, b, radial=name == "rho")
+        for name, a, b in zip(bra.mesh.coordinates, bra.axes, ket.axes, strict=True)
+    ]
+    return complex(np.vdot(left, slabs.along_each(matrices, right)))
+
+
+def _between_axes(a: Axis, b: Axis, *, radial: bool) -> sparse.csr_array:
+    """∫ A_i B_j. It is exact, since both are polynomials between the breakpoints of either."""
+    x, weights = _gauss(np.union1d(a.breakpoints, b.breakpoints), (a.degree + b.degree) // 2 + 2)
+    if radial:
+        weights = 2 * np.pi * x * weights
+    return sparse.csr_array(a.design(x).T @ sparse.diags_array(weights) @ b.design(x))
+
+
+def _gauss(breakpoints: Array, count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    half = np.diff(breakpoints)[:, None] / 2
+    return (breakpoints[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def _on_cells(bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right: Array) -> complex:
+    mesh = bra.mesh
+    if not (
+        np.array_equal(mesh.nodes, ket.mesh.nodes) and np.array_equal(mesh.cells, ket.mesh.cells)
+    ):
+        raise ValueError(_OTHER_MESH)
+    rule = _CellRule(bra, bra.degree + ket.degree + 3)  # as the engine's, with room for a curve
+    phi, psi = slabs.whole(left), slabs.whole(right)
+    to_phi, to_psi = (space.cardinal_functions(rule.local).T for space in (bra, ket))
+    total = 0j
+    for cells in rule.batches(slabs.share(len(mesh.cells))):
+        weights = rule.weights * np.abs(np.linalg.det(rule.jacobians(cells)))
+        values = weights * (psi[ket.cell_nodes[cells]] @ to_psi)
+        total += np.vdot(phi[bra.cell_nodes[cells]] @ to_phi, values)
+    return total
+
+
+class _CellRule:
+    """A quadrature rule on the reference cell, and the maps from there to the mesh's cells."""
+
+    def __init__(self, space: UnstructuredSpace, exactness: int) -> None:
+        from ..backend import basix
+
+        self._mesh = mesh = space.mesh
+        self.local, self.weights = basix.make_quadrature(basix.CellType[mesh.shape.name], exactness)
+        element, self._connectivity = geometry(mesh)
+        self._table = element.basix_element.tabulate(1, self.local)[..., 0]
+
+    def batches(self, cells: slice) -> list[Array]:
+        numbers = np.arange(cells.start, cells.stop)
+        return np.array_split(numbers, 1 + len(numbers) * len(self.weights) // _POINTS_AT_ONCE)
+
+    def places(self, cells: Array) -> Array:
+        """Indexed [cell, point, axis]."""
+        return self._table[0] @ self._mesh.nodes[self._connectivity[cells]]
+
+    def jacobians(self, cells: Array) -> Array:
+        """∂x_j/∂ξ_i, indexed [cell, point, i, j]."""
+        nodes = self._mesh.nodes[self._connectivity[cells]]
+        return np.stack([slope @ nodes for slope in self._table[1:]], axis=2)
+
+
+class Densities(NamedTuple):
+    """Each times the quadrature's weights, so that a sum over the points is an integral."""
+
+    probability: Array
+    """|ψ|²."""
+    gradient: Array
+    """|∇ψ|²."""
+
+
+class Sampler:
+    """Quadrature points over a whole 1D or unstructured mesh, the same on every rank."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        if isinstance(space, ProductSpace):
+            (axis,) = space.axes
+            x, self._weights = _gauss(axis.breakpoints, space.degree + 1)
+            self.points = Points([x])
+            return
+        rule, cells = _CellRule(space, 2 * space.degree - 1), np.arange(len(space.mesh.cells))
+        jacobians = rule.jacobians(cells)
+        self._weights = (rule.weights * np.abs(np.linalg.det(jacobians))).ravel()
+        self._inverses = np.linalg.inv(jacobians)
+        element = lagrange_element(space.mesh, space.degree)
+        at_nodes = element.tabulate(0, space.reference_nodes)[0, :, :, 0]
+        # Indexed [value or derivative, point, node].
+        self._table = element.tabulate(1, rule.local)[..., 0] @ np.linalg.inv(at_nodes)
+        places = rule.places(cells).reshape(-1, space.mesh.dimension)
+        self.points = Points(list(places.T), np.repeat(cells, len(rule.weights)))
+
+    def densities(self, block: Array) -> Densities:
+        space, coefficients = self._space, slabs.whole(block)
+        if isinstance(space, ProductSpace):
+            spline = BSpline(space.axes[0].knots, coefficients, space.degree)
+            values, squares = spline(self.points[0]), np.abs(spline(self.points[0], 1)) ** 2
+        else:
+            values, *slopes = coefficients[space.cell_nodes] @ self._table.mT
+            gradients = np.einsum("cpji,icp->cpj", self._inverses, slopes)
+            squares = np.sum(np.abs(gradients) ** 2, axis=-1)
+        return Densities(
+            self._weights * np.abs(values.ravel()) ** 2, self._weights * squares.ravel()
+        )
