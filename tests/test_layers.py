@@ -1,5 +1,7 @@
 """Materials against measured values, and stacks against the transfer matrix."""
 
+import re
+
 import numpy as np
 import pytest
 from known import BARRIER, GAAS
@@ -90,6 +92,7 @@ def check_levels(states, mismatch):
 
 
 @indirect
+@pytest.mark.filterwarnings("ignore:the parabolic band")
 @pytest.mark.parametrize(
     ("stack", "count"),
     [
@@ -107,6 +110,44 @@ def test_any_stack(stack, count, basis):
     states = tz.eigenstates(tz.layers(stack, temperature=77, basis=basis), count)
     materials = [(named(name, temperature=77), length) for name, length in stack]
     check_levels(states, lambda energy: wall_value(energy, materials))
+
+
+def two_band_transition(well, barrier, width):
+    """E₂ − E₁ of a square well, with the masses m (1 + (E − V)/gap)."""
+    depth = barrier.band_edge - well.band_edge
+
+    def phase(E, n):
+        m, M = well.mass * (1 + E / well.gap), barrier.mass * (1 + (E - depth) / barrier.gap)
+        k, kappa = np.sqrt(2 * m * E), np.sqrt(2 * M * (depth - E))
+        return k * width - 2 * np.arctan(kappa * m / (k * M)) - n * np.pi
+
+    return brentq(phase, 1e-9, depth, args=1) - brentq(phase, 1e-9, depth, args=0)
+
+
+@pytest.mark.parametrize(
+    ("well", "barrier", "width", "count", "costly"),
+    [
+        ("In0.53Ga0.47As", "In0.52Al0.48As", 5.5, 2, True),
+        ("In0.53Ga0.47As", "In0.52Al0.48As", 5.5, 12, True),
+        ("In0.53Ga0.47As", "InP", 8, 2, True),
+        ("In0.53Ga0.47As", "In0.52Al0.48As", 20, 2, False),
+        ("GaAs", "Al0.3Ga0.7As", 6, 12, False),
+        ("GaAs", "Al0.3Ga0.7As", 30, 12, False),
+    ],
+)
+def test_the_parabolic_band_warns_beyond_a_tenth(well, barrier, width, count, costly, recwarn):
+    system = tz.layers([(barrier, 25 * nm), (well, width * nm), (barrier, 25 * nm)])
+    ours = tz.eigenstates(system, count).transition_energies[0, 1]
+    kane = two_band_transition(named(well), named(barrier), width * nm)
+    assert (abs(ours / kane - 1) > 0.1) == costly
+    quoted = [re.search(r"two bands give about (\d+) meV", str(w.message)) for w in recwarn]
+    assert [int(q[1]) for q in quoted if q] == pytest.approx([kane / meV] * costly, rel=0.04)
+
+
+def test_the_parabolic_band_in_a_wire():
+    mesh = tz.meshes.disc(4 * nm, margin=14 * nm, cell=2 * nm)
+    with pytest.warns(tz.AccuracyWarning, match="the parabolic band puts the transition"):
+        tz.eigenstates(tz.heterostructure(mesh, {"dot": "InAs", "barrier": "GaAs"}), 3)
 
 
 def test_a_hundred_periods():

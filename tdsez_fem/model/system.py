@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from ..arrays import Array
 from ..errors import one_of, whole_number
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh, UnstructuredMesh
-from . import readings
+from . import readings, slips
 from .coefficient import Coefficient, Formula, Points, Unavailable
 
 type Walls = str | Mapping[str, str | Sequence[str]]
@@ -85,11 +86,34 @@ class System:
                 object.__setattr__(self, name, {str(k): v for k, v in getattr(self, name).items()})
         _ = self.gauss_points, self.V, self.m, self.neumann_faces  # each checks its input
         _ = self._first_readings
+        self._check_units()
+
+    def _check_units(self) -> None:
+        with suppress(ValueError):  # a function that fails is reported where it is used
+            heaviest = np.max(self.m.unchecked(readings.scattered(self.mesh, 16)))
+            slips.check_mass(heaviest)
+            slips.check_extent(np.ptp(self.mesh.bounds, axis=1).max(), heaviest)
+
+    def lost(self) -> set[str]:
+        """The arguments that cannot be computed with: changed, or functions known from a file."""
+        stored = {f.name for f in (self.V, self.m) if not f.available}
+        if any(isinstance(term, Unavailable) for term in self.terms):
+            stored.add("terms")
+        return stored | set(self.changed())
 
     def changed(self) -> list[str]:
         """The arguments whose functions give other values than when the system was made."""
         first, now = self._first_readings, self._readings()
         return [name for name in first if readings.differ(first[name], now[name])]
+
+    def check_available(self, needs: Iterable[str]) -> None:
+        """Refuse if one of the named arguments is lost."""
+        self.check_unchanged()
+        if stored := sorted(self.lost().intersection(needs)):
+            raise ValueError(
+                f"this needs the {' and '.join(stored)}, given by a Python function, which a file "
+                "cannot hold; build the System again to compute with it"
+            )
 
     def check_unchanged(self) -> None:
         if changed := self.changed():
