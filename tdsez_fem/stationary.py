@@ -12,6 +12,7 @@ from .checks.eigenstates import Examination
 from .checks.levels import POOR
 from .errors import ConvergenceError, finite_number, warn, whole_number
 from .model.system import System
+from .observables import semiconductor
 from .operators import operators
 from .operators.interface import Operators
 from .progress import note
@@ -47,14 +48,21 @@ def eigenstates(
     count = whole_number("count", count)
     near = None if near is None else finite_number("near", near)
     if out is None:
-        return solve(system, count, near, whole=whole_levels).warned()
+        return _solve_and_warn(system, count, near, whole_levels)
     with Directory.claim(out) as directory:
-        states = solve(system, count, near, whole=whole_levels).warned()
+        states = _solve_and_warn(system, count, near, whole_levels)
         # A script that is run again to resume comes here first, and must find its run in place.
         waiting = eigendata.find(directory) if parallel.on_root(directory.pieces) else None
         if not (waiting and alike(states, waiting["wavefunctions"])):
             directory.set_aside(keep_states=False)
             eigendata.write(directory.path("static/EigenData"), states)
+    return states
+
+
+def _solve_and_warn(system: System, count: int, near: float | None, whole: bool) -> States:
+    semiconductor.check_units(operators(system).system, near=near)
+    states = solve(system, count, near, whole=whole).warned()
+    semiconductor.check_levels(system, states.energies, states, lowest=near is None)
     return states
 
 
