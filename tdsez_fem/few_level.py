@@ -90,7 +90,7 @@ def bloch(
 
 def _amplitudes(states: States, initial: Wavefunction | ArrayLike) -> Array:
     if isinstance(initial, Wavefunction):
-        amplitudes, norm = states._between().amplitudes(initial)
+        amplitudes, norm = states._between(needs=()).amplitudes(initial)
         if (outside := 1 - np.sum(np.abs(amplitudes) ** 2) / norm) > 1e-6:
             warn(f"{outside:.1e} of the initial wavefunction's norm lies outside these states")
         return amplitudes

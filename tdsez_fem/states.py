@@ -1,6 +1,6 @@
 """A set of eigenstates, and what can be asked of it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, overload
@@ -20,6 +20,12 @@ from .units import eV, meV
 if TYPE_CHECKING:
     from .observables.matrices import Between
 
+NO_ENGINE = "none"
+"""The `engine` of wavefunctions that a run projects on, but that are no eigenstates."""
+
+# What stands in for a part of a system that is lost, where a result does not depend on it.
+_STAND_INS: dict[str, Any] = {"potential": 0, "mass": 1, "terms": ()}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class States(Sequence[Wavefunction], display.Tabular):
@@ -38,6 +44,14 @@ class States(Sequence[Wavefunction], display.Tabular):
     """⟨L_z⟩ of each, on the result of `by_angular_momentum`."""
     numbers: Array | None = None
     """The place of each in the whole spectrum, from 0. Unknown for those near an energy."""
+
+    def __post_init__(self) -> None:
+        numbers = [None] * len(self) if self.numbers is None else self.numbers.tolist()
+        numbered = (
+            psi if psi.number == n else replace(psi, number=n)
+            for psi, n in zip(self.wavefunctions, numbers, strict=True)
+        )
+        object.__setattr__(self, "wavefunctions", tuple(numbered))
 
     def __len__(self) -> int:
         return len(self.wavefunctions)
@@ -64,14 +78,12 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def dipoles(self) -> Array:
         """⟨m|r|n⟩, indexed [axis, m, n]."""
-        if self.system.changed():  # as after a sweep; they need the basis alone
-            return replace(self, system=replace(self.system, potential=0, mass=1, terms=())).dipoles
-        return self._between().dipoles()
+        return self._between(needs=()).dipoles()
 
     @cached_property
     def velocities(self) -> Array:
         """⟨m|v|n⟩, indexed [axis, m, n]."""
-        return self._between().velocities()
+        return self._between(needs=("mass", "terms")).velocities()
 
     @property
     def transition_energies(self) -> Array:
@@ -81,7 +93,7 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def oscillator_strengths(self) -> Array:
         """2 (ε_n − ε_m) |⟨m|r|n⟩|²/⟨1/m⟩_m, indexed [axis, m, n]. Over all n they add up to 1."""
-        inverse_masses = self._between().means(self.system.inverse_mass)
+        inverse_masses = self._between(needs=("mass",)).means(self.system.inverse_mass)
         return 2 * self.transition_energies * np.abs(self.dipoles) ** 2 / inverse_masses[:, None]
 
     @cached_property
@@ -101,7 +113,7 @@ class States(Sequence[Wavefunction], display.Tabular):
         """For each named region of a Gmsh mesh, the share of each density that lies in it."""
         if isinstance(mesh := self.system.mesh, ProductMesh):
             raise ValueError("region_shares needs a mesh with named regions; see layer_shares")
-        between = self._between()
+        between = self._between(needs=())
         return {name: between.means(partial(_within, c)) for name, c in mesh.regions.items()}
 
     @cached_property
@@ -125,7 +137,8 @@ class States(Sequence[Wavefunction], display.Tabular):
         if tolerance is not None:
             positive_number("tolerance", tolerance)
         ordered = self[np.argsort(self.energies, kind="stable")]
-        mixture, momenta, spreads = ordered._between().resolve(ordered.energies, tolerance)
+        between = ordered._between(needs=("mass",))
+        mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)
         if len(stray := np.flatnonzero(spreads > 0.1)):
             warn(
                 f"states {stray.tolist()} have no definite L_z: the system is not round, a level "
@@ -144,10 +157,19 @@ class States(Sequence[Wavefunction], display.Tabular):
             angular_momenta=momenta,
         )
 
-    def _between(self) -> "Between":
+    def _between(self, *, needs: Collection[str] = tuple(_STAND_INS)) -> "Between":
+        """Their matrices, of which only those are right that depend on no more than `needs`.
+
+        A Python function is lost if the states come from a file, or if a sweep has changed it.
+        """
         from .observables.matrices import Between  # stored states load without DOLFINx
 
-        return Between(self.system, self.wavefunctions)
+        system, lost = self.system, self.system.lost()
+        if lost and lost.isdisjoint(needs):
+            system = replace(system, **{name: _STAND_INS[name] for name in lost})
+        elif lost:
+            system.check_available(needs)
+        return Between(system, self.wavefunctions)
 
     def _table(self) -> display.Table:
         name, unit = ("meV", meV) if np.abs(self.energies).max() < 1.5 * eV else ("eV", eV)
@@ -162,9 +184,8 @@ class States(Sequence[Wavefunction], display.Tabular):
                 [*row, f"{round(m, 4) + 0:+.4f}"]
                 for row, m in zip(rows, self.angular_momenta, strict=True)
             ]
-        return display.Table(
-            f"{len(self)} state(s) on {self.system.mesh!r}, {self.engine} engine", head, rows
-        )
+        origin = "no eigenstates" if self.engine == NO_ENGINE else f"{self.engine} engine"
+        return display.Table(f"{len(self)} state(s) on {self.system.mesh!r}, {origin}", head, rows)
 
 
 def _within(cells: Array, points: Points) -> Array:

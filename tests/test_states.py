@@ -67,6 +67,30 @@ def test_wavefunctions_evaluate_and_combine():
         ground + first.at(1)
 
 
+def test_stored_states_need_no_python_function(tmp_path):
+    system = tz.System(box(uniform(-8, 8, 16)), potential=lambda x: x**2 / 2)
+    tz.eigenstates(system, 2, out=tmp_path)
+    stored = tz.load(tmp_path)
+    assert stored.dipoles[0, 0, 1] == pytest.approx(0.5**0.5)
+    assert stored.velocities[0, 1, 0] == pytest.approx(1j * 0.5**0.5)
+    assert stored.oscillator_strengths[0, 0, 1] == pytest.approx(1)
+    assert tz.bloch(stored, stored[1], dt=1, until=1).populations[-1] == pytest.approx([0, 1])
+    with pytest.raises(ValueError, match="needs the potential"):
+        _ = stored.diagnostics
+
+
+def test_a_changed_mass_is_not_hidden_by_a_changed_potential():
+    k = [1]
+    system = tz.System(
+        box(uniform(-8, 8, 16)), potential=lambda x: k[0] * x**2, mass=lambda x: k[0]
+    )
+    states = tz.eigenstates(system, 2)
+    k[0] = 2
+    assert states.dipoles[0, 0, 1] == pytest.approx(8**-0.25)
+    with pytest.raises(ValueError, match="gives other values"):
+        _ = states.velocities
+
+
 def test_bloch_equations():
     states = tz.eigenstates(oscillator(cells=24), 12)
     run = tz.bloch(states, states[0], laser={"x": "0.2*cos(0.6*t)"}, dt=0.01, until=8)
