@@ -11,7 +11,7 @@ from .model import pulse as pulses
 from .model.record import NEED_STATES, UNITS
 from .model.system import System, WeakForm
 from .spaces.wavefunction import Wavefunction
-from .states import States
+from .states import NO_ENGINE, States
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +33,11 @@ class Run(display.Tabular):
     complete: bool
     """False for a run that was killed, or is still going."""
     states: States | None
-    """The states that the amplitudes belong to."""
+    """The eigenstates that the amplitudes belong to. None if they belong to other functions."""
+
+    def __post_init__(self) -> None:
+        if self.states is not None and self.states.engine == NO_ENGINE:
+            object.__setattr__(self, "states", None)  # an analysis would take them for levels
 
     @property
     def pulse(self) -> pulses.Pulse | None:
@@ -57,6 +61,8 @@ class Run(display.Tabular):
             raise AttributeError(f"a run has no {name!r}{suggestion(name, UNITS)}")
         if name in NEED_STATES and self.inputs["project"] is None:
             how = "pass project=states"
+        elif name.endswith("_current") and self.states is None:
+            how = "pass eigenstates as project="
         elif name == "ehrenfest_acceleration":
             how = "pass record=Record(ehrenfest=True)"
         else:
