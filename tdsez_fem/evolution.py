@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import resumption, timeline
+from . import projection, resumption, timeline
 from .errors import one_of
 from .interrupts import Interrupts
 from .marching import March
@@ -18,6 +18,7 @@ from .model.laser import Drive, Laser
 from .model.packet import Gaussian
 from .model.record import Record, selection
 from .model.system import System
+from .observables import semiconductor
 from .observables.forecast import Outset, check_absorbed, check_clear_of, forecast
 from .observables.measure import Meter, velocities_between
 from .observables.transfer import initial_vector, rows_of
@@ -28,7 +29,6 @@ from .resumption import Opening
 from .run import Run
 from .solvers.steppers import METHODS, Stepper
 from .spaces.wavefunction import Wavefunction
-from .states import States
 from .storage import eigendata
 from .storage.directory import Directory
 from .storage.journal import Journal
@@ -44,7 +44,7 @@ def propagate(
     until: float | None = None,
     method: str = "cn",
     absorber: Absorber | None = None,
-    project: States | None = None,
+    project: projection.Targets | None = None,
     record: Record | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -60,27 +60,25 @@ def propagate(
         until: The time at the end; by default the pulse's.
         method: "cn" (Crank-Nicolson), "pade22" or "magnus4".
         absorber: A layer that takes up what would reflect from the walls.
-        project: The states whose amplitudes are recorded.
+        project: The states whose amplitudes are recorded: `States`, a wavefunction or a list.
         record: What to record and how often; by default everything at every step.
         out: A directory to store the run in as it goes, with checkpoints.
         resume: Go on from the last checkpoint in `out`, if there is a run there. The other
             arguments must be those of that run, but `until` may be later.
     """
-    for name, value, kind in (
-        ("absorber", absorber, Absorber),
-        ("project", project, States),
-        ("record", record, Record),
-    ):
+    for name, value, kind in (("absorber", absorber, Absorber), ("record", record, Record)):
         if not isinstance(value, kind | None):
             raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
     if resume and out is None:
         raise ValueError("resume=True needs out=, the directory of the run")
     record = record or Record()
-    names = selection(record, projecting=project is not None)
+    project = projection.as_states(project, system)
+    names = projection.meaningful(selection(record, projecting=bool(project)), record, project)
     scheme = METHODS[one_of("method", method, METHODS)]
     whole, drive = operators(system), Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
     times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
+    semiconductor.check_units(system, fields=schedule.fields)
     W = absorbing_potential(absorber, system) if absorber else None
 
     vector = initial_vector(whole, initial).array_r.copy()

@@ -78,6 +78,9 @@ def _clear(directory: Directory, project: States | None) -> None:
         lambda: eigendata.stored_fingerprint(directory.find("static/EigenData"))
     )
     in_place = project is None or stored == eigendata.fingerprint(project)
+    if project and in_place and project.numbers is None:  # a + b and a − b have the same energy
+        found = eigendata.find(directory)
+        in_place = found is not None and alike(project, found["wavefunctions"])
     directory.set_aside(keep_states=in_place)
     if project and not in_place:
         eigendata.write(directory.path("static/EigenData"), project)
