@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,13 @@ DECADES = 10
 
 
 def save(figure: Figure, path: Target) -> None:
-    """Write any Matplotlib figure to a file, once however many ranks call this."""
+    """Write any Matplotlib figure to a file, once however many ranks call this.
+
+    A name without a format, such as "E0=0.05", gets ".png", or Matplotlib's `savefig.format`.
+    """
     target = Path(path).expanduser()
+    if not re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{1,3}", target.suffix):
+        target = target.with_name(f"{target.name.rstrip('.')}.{plt.rcParams['savefig.format']}")
 
     def write() -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
