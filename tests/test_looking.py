@@ -10,11 +10,14 @@ import meshio
 import numpy as np
 import pytest
 from known import disc, double_well, oscillator
+from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
 from PIL import Image
 
 import tdsez_fem as tz
 from tdsez_fem import progress
+from tdsez_fem.plot import cuts, outlines
+from tdsez_fem.plot.labels import Scales
 from tdsez_fem.units import meV, nm
 
 
@@ -97,6 +100,87 @@ def test_band_profile_in_nm_and_mev():
     assert_allclose(V, np.where(abs(abs(x) - 6) < 4, 0, 233.7))
     assert_allclose(np.unique(mass.lines[0].get_ydata()), [0.067, 0.092])
     assert double_well().potential.count(repr(233.7 * meV)) == 3
+
+
+def segments(ax):
+    (lines,) = (c for c in ax.collections if isinstance(c, LineCollection))
+    return np.array(lines.get_segments())
+
+
+def test_regions_are_outlined():
+    states = tz.eigenstates(disc(degree=2), 1)
+    ends = segments(tz.plot.states(states, units="nm").axes[0])
+    radii = np.linalg.norm(ends, axis=2)
+    assert np.all((abs(radii - 10) < 0.01) | (abs(radii - radii.max()) < 0.05))
+    inner = ends[radii[:, 0] < 11]  # each side of the border draws it
+    assert np.linalg.norm(np.diff(inner, axis=1), axis=2).sum() == pytest.approx(40 * np.pi, 1e-3)
+    x = segments(tz.plot.wavefunction(states[0], view={"y": 6 * nm}, units="nm").axes[0])[:, 0, 0]
+    assert_allclose(np.unique(x[abs(x) < 11].round(1)), [-8, 8])
+
+
+def test_a_slice_of_a_sphere_is_outlined():
+    mesh = tz.meshes.sphere(5, margin=3, cell=3)
+    ends = outlines.outline(cuts.choose(mesh, {"z": 3}, Scales(())))
+    radii = np.linalg.norm(ends, axis=2)
+    assert_allclose(radii[radii < 6], 4, atol=0.05)
+    assert_allclose(radii[radii > 6], np.sqrt(55), atol=0.1)
+    assert radii.min() < 6 < radii.max()
+
+
+def test_a_1d_run_shows_its_potential(tmp_path):
+    def run(V, **options):
+        system = tz.System(tz.meshes.box(tz.meshes.uniform(-8, 8, 12)), potential=V)
+        record = tz.Record(snapshots=1)
+        return tz.propagate(system, tz.Gaussian(), dt=0.1, until=2, record=record, **options)
+
+    ax, behind = tz.plot.snapshots(run(lambda x: x**2 / 2, out=tmp_path), count=20).axes
+    x, V = behind.lines[0].get_data()
+    assert_allclose(V, x**2 / 2)
+    assert (len(ax.lines), len(ax.get_legend().texts)) == (20, 6)
+    assert len(tz.plot.snapshots(tz.load(tmp_path)).axes) == 1  # no file holds the function
+
+
+def test_crowded_curves_are_thinned_and_named():
+    states = tz.eigenstates(oscillator(half_width=10, cells=24), 24)
+    names = [text.get_text() for text in tz.plot.states(states).axes[0].get_legend().texts]
+    assert names[0] == "16 more levels"
+    assert names[-2:] == ["3: 3.5", "0: 0.5"]
+    run = tz.bloch(states[2:], states[20], laser={"x": 0.05}, dt=0.5, until=2)
+    names = [
+        text.get_text() for text in tz.plot.series(run, "populations").axes[0].get_legend().texts
+    ]
+    assert {"state 19", "state 20", "state 21", "16 more"} <= set(names)
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_colour_bars_keep_clear_of_their_neighbours(own_axes):
+    states = tz.eigenstates(oscillator(2, cells=8), 2)
+    if own_axes:
+        figure, axes = plt.subplots(1, 2, figsize=(8, 3))
+        for psi, ax in zip(states, axes, strict=True):
+            tz.plot.wavefunction(psi, ax=ax)
+    else:
+        figure = tz.plot.states(states)
+    figure.draw_without_rendering()
+    _, neighbour, bar, _ = (ax.get_tightbbox() for ax in figure.axes)
+    assert neighbour.x0 - bar.x1 > 0.1 * figure.dpi
+
+
+def test_a_name_with_a_decimal_point_is_no_format(tmp_path):
+    for name in "E0=0.05", "Al0.3Ga0.7As", "E0=0.05.svg":
+        tz.plot.save(plt.figure(), tmp_path / name)
+    written = {path.name for path in tmp_path.iterdir()}
+    assert written == {"E0=0.05.png", "Al0.3Ga0.7As.png", "E0=0.05.svg"}
+
+
+def test_a_view_stays_in_bohr_and_says_so(capsys):
+    def limits(ends):
+        return tz.plot.potential(double_well(), view={"x": ends}, units="nm").axes[0].get_xlim()
+
+    assert limits((-20 * nm, 20 * nm)) == pytest.approx((-20, 20), abs=0.02)
+    assert capsys.readouterr().err == ""
+    assert limits((-20, 20)) == pytest.approx((-20 / nm, 20 / nm), abs=0.01)
+    assert "in bohr whatever the units of the picture; write 20 * nm" in capsys.readouterr().err
 
 
 def test_summaries(run):

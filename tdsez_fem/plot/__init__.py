@@ -4,8 +4,9 @@ Every function returns its Matplotlib figure, and takes these arguments where th
 
     save: A file to write the figure to. Under MPI every rank makes the call, and one writes.
     units: Names from `tdsez_fem.units` to label the axes in, such as ``("nm", "meV", "fs")``.
-    view: For each axis, a range to show or a value to cut at, in bohr: ``{"x": (-5, 5), "y": 0}``.
-        By default it is the region, and in 3D the plane, that holds the density.
+    view: For each axis, a range to show or a value to cut at, such as ``{"x": (-5, 5), "y": 0}``.
+        Like every argument it is in bohr, whatever `units` are: write ``5 * nm``. By default
+        it is the region, and in 3D the plane, that holds the density.
     ax: Axes of your own to draw in, for a picture of one panel.
 """
 

@@ -3,24 +3,35 @@
 import math
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .. import parallel
 from ..arrays import Array
 from .cuts import Cut
 from .labels import Scales
+from .outlines import outline
 
 type Target = str | os.PathLike[str]
 
 DECADES = 10
 """The range of a logarithmic density."""
+
+MOST_CURVES = 10
+"""Matplotlib has no more colours than this, so more could not be told apart."""
+
+_BAR_ROOM = 1.0  # inches, for a colour bar with its numbers and its label
+_AXIS_ROOM = 0.8  # and for a second axis
+_GAP = 0.15  # inches on either side of a panel, so that a label stays with its own
 
 
 def save(figure: Figure, path: Target) -> None:
@@ -57,8 +68,10 @@ def panels(count: int, ax: Axes | None = None) -> list[Axes]:
         return [ax]
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
-    size = (6.4, 4.4) if count == 1 else (3.7 * columns, 3.1 * rows)
-    figure = plt.figure(figsize=size, layout="constrained")
+    size = (6.4, 4.4) if count == 1 else (4.1 * columns, 3.1 * rows)
+    # Compressing fits a colour bar to the height of a map whose axes have one scale.
+    layout = ConstrainedLayoutEngine(w_pad=_GAP, compress=True)
+    figure = plt.figure(figsize=size, layout=layout)
     return [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
@@ -83,11 +96,53 @@ def line(ax: Axes, cut: Cut, scales: Scales, values: Array, **style: Any) -> Any
 
 
 def colour_map(
-    ax: Axes, cut: Cut, scales: Scales, values: Array, label: str, norm: Normalize, colours: str
+    ax: Axes, cut: Cut, scales: Scales, values: Array, norm: Normalize, colours: str
 ) -> Any:
     x, y = (points / scales.length.size for points in cut.shown.values())
     image = ax.pcolormesh(x, y, values.T, norm=norm, cmap=colours, rasterized=True)
     if 1 / 3 < np.ptp(x) / np.ptp(y) < 3:
         ax.set_aspect("equal")
-    ax.figure.colorbar(image, ax=ax, label=label)
     return image
+
+
+def colour_bar(image: Any, axes: Sequence[Axes], label: str) -> None:
+    """One bar beside some panels."""
+    figure, options = axes[0].figure, dict[str, Any]()
+    if figure.get_layout_engine() is None:  # nothing will make room, so take it from the panel
+        options["fraction"] = _share_of_width(axes[0], _BAR_ROOM)
+    figure.colorbar(image, ax=axes[0] if len(axes) == 1 else axes, label=label, **options)
+
+
+def right_axis(ax: Axes) -> Axes:
+    """A second scale, on the right of a panel."""
+    right = ax.twinx()
+    if ax.figure.get_layout_engine() is None:  # as for a colour bar; the twin follows
+        x, y, width, height = ax.get_position(original=True).bounds
+        ax.set_position((x, y, width * (1 - _share_of_width(ax, _AXIS_ROOM)), height))
+        ax.set_in_layout(True)
+        right.set_in_layout(True)
+    return right
+
+
+def _share_of_width(ax: Axes, inches: float) -> float:
+    width = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    return min(inches / width, 0.45)
+
+
+def outline_regions(ax: Axes, cut: Cut, scales: Scales) -> None:
+    """The borders of a Gmsh mesh's regions, in a grey that shows on light and on dark."""
+    if len(pieces := outline(cut) / scales.length.size) == 0:
+        return
+    style: dict[str, Any] = {"colors": "0.55", "linewidths": 0.7}
+    if len(cut.shown) == 1:  # a line from the bottom of the panel to its top
+        pieces = np.array([[(x, 0), (x, 1)] for x in pieces.ravel()])
+        style["transform"] = ax.get_xaxis_transform()
+    ax.add_collection(LineCollection(list(pieces), **style), autolim=False)
+
+
+def bulk(values: Array) -> tuple[float, float]:
+    """The range of some values, less the spike of a singularity."""
+    least, low, high, most = np.nanpercentile(values, [0, 3, 97, 100])
+    if high > low:
+        least, most = max(least, 2 * low - high), min(most, 2 * high - low)
+    return (least, most) if most > least else (least - 1, most + 1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from ..arrays import Array
 from ..errors import finite_number, one_of
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh
+from ..model import slips
 from ..model.coefficient import Coefficient, Points
 from ..model.system import System
+from ..progress import note
 from ..spaces.unstructured import number_nodes
 from ..spaces.wavefunction import Wavefunction
+from .labels import Scales, Unit
 
 type View = Mapping[str, float | Sequence[float]]
 
@@ -50,11 +54,16 @@ class Cut:
 
 
 def choose(
-    mesh: Mesh, view: View | None, functions: Sequence[Wavefunction] = (), *, zoom: bool = True
+    mesh: Mesh,
+    view: View | None,
+    scales: Scales,
+    functions: Sequence[Wavefunction] = (),
+    *,
+    zoom: bool = True,
 ) -> Cut:
     """The cut that a view asks for. What it leaves open follows the functions' density."""
     ranges = dict(zip(mesh.coordinates, mesh.bounds, strict=True))
-    asked, fixed = _read(mesh, view or {})
+    asked, fixed = _read(mesh, view or {}, scales.length)
     centre = {name: float(ends.mean()) for name, ends in ranges.items()}
     search = None
     if functions:
@@ -73,7 +82,7 @@ def choose(
     return Cut(mesh, {n: _points(mesh, n, ranges[n], _DRAWN[len(names)]) for n in names}, fixed)
 
 
-def _read(mesh: Mesh, view: View) -> tuple[dict[str, Array], dict[str, float]]:
+def _read(mesh: Mesh, view: View, unit: Unit) -> tuple[dict[str, Array], dict[str, float]]:
     ranges, fixed = {}, {}
     for name, given in view.items():
         lo, hi = mesh.bounds[
@@ -83,8 +92,11 @@ def _read(mesh: Mesh, view: View) -> tuple[dict[str, Array], dict[str, float]]:
         if len(ends) not in (1, 2) or np.any(np.diff(ends) <= 0) or ends[0] > hi or ends[-1] < lo:
             raise ValueError(
                 f"view[{name!r}] must be a value or a rising pair within [{lo:g}, {hi:g}] bohr, "
-                f"not {given!r}"
+                f"not {given!r}" + (f". {_in_bohr(ends, unit)}" if unit.size != 1 else "")
             )
+        if _meant_in(unit, ends, mesh, lo, hi):
+            shown = " to ".join(f"{x:.3g}" for x in ends / unit.size)
+            _note_once(f"view[{name!r}] is {shown} {unit.name}. {_in_bohr(ends, unit)}")
         if len(ends) == 1:
             fixed[name] = float(ends[0])
         else:
@@ -92,6 +104,24 @@ def _read(mesh: Mesh, view: View) -> tuple[dict[str, Array], dict[str, float]]:
     if len(fixed) == mesh.dimension:
         raise ValueError("view fixes every axis, which leaves a point; give one a range")
     return ranges, fixed
+
+
+def _meant_in(unit: Unit, ends: Array, mesh: Mesh, lo: float, hi: float) -> bool:
+    """Whether bare numbers would fit, in the picture's unit, into a mesh that was made in it."""
+    corners = mesh.bounds.T if isinstance(mesh, ProductMesh) else mesh.nodes
+    made_in_it = any(slips.typed_in(unit.size, size) for size in slips.sizes(corners))
+    bare = ends.any() and np.array_equal(ends.round(2), ends)
+    margin = (hi - lo) / 2
+    fits = lo - margin <= ends[0] * unit.size and ends[-1] * unit.size <= hi + margin
+    return bool(unit.size != 1 and made_in_it and bare and fits)
+
+
+def _in_bohr(ends: Array, unit: Unit) -> str:
+    example = f"{max(ends, default=5):g} * {unit.name.replace('Å', 'angstrom')}"
+    return f"A view is in bohr whatever the units of the picture; write {example}"
+
+
+_note_once = lru_cache(maxsize=3)(note)  # a figure reads its view again for each panel
 
 
 def _points(mesh: Mesh, name: str, ends: Array, count: int) -> Array:

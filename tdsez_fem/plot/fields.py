@@ -24,19 +24,22 @@ def potential(
     save: Target | None = None,
 ) -> Figure:
     """The potential, and along a line also the mass if it varies."""
-    scales, cut = Scales(units), cuts.choose(system.mesh, view)
+    scales = Scales(units)
+    cut = cuts.choose(system.mesh, view, scales)
     V = cut.of_coefficient(system, system.V) / scales.energy.size
     (ax,) = canvas.panels(1, ax)
     label = scales.energy.label("potential")
     if len(cut.shown) == 2:
-        canvas.colour_map(ax, cut, scales, V, label, Normalize(*_bulk(V)), "viridis")
+        image = canvas.colour_map(ax, cut, scales, V, Normalize(*canvas.bulk(V)), "viridis")
+        canvas.colour_bar(image, [ax], label)
+        canvas.outline_regions(ax, cut, scales)
     else:
         canvas.line(ax, cut, scales, V, color="black")
-        lo, hi = _bulk(V)
+        lo, hi = canvas.bulk(V)
         ax.set(ylabel=label, ylim=(lo - 0.05 * (hi - lo), hi + 0.05 * (hi - lo)))
         mass = cut.of_coefficient(system, system.m) if system.m.available else np.ones(1)
         if np.nanmax(mass) > np.nanmin(mass):
-            right, (lo, hi) = ax.twinx(), _bulk(mass)
+            right, (lo, hi) = canvas.right_axis(ax), canvas.bulk(mass)
             canvas.line(right, cut, scales, mass, color="C1", linestyle="--")
             right.set_ylim(max(lo - 0.3 * (hi - lo), 0), hi + 0.3 * (hi - lo))
             right.set_ylabel("mass ($m_e$)", color="C1")
@@ -52,13 +55,16 @@ def states(
     ax: Axes | None = None,
     save: Target | None = None,
 ) -> Figure:
-    """In 1D, the states at their energies within the potential. Otherwise a panel for each."""
+    """In 1D, the states at their energies within the potential. Otherwise a panel for each.
+
+    Of more than ten states in 1D, those that have room are drawn, and the rest as their levels.
+    """
     scales, mesh = Scales(units), states.system.mesh
     if mesh.dimension == 1:
         (ax,) = canvas.panels(1, ax)
-        _ladder(ax, states, cuts.choose(mesh, view, states), scales)
+        _ladder(ax, states, cuts.choose(mesh, view, scales, states), scales)
         return canvas.finish(ax, save)
-    chosen = [cuts.choose(mesh, view, [psi]) for psi in states]
+    chosen = [cuts.choose(mesh, view, scales, [psi]) for psi in states]
     axes, unit = canvas.panels(len(states), ax), scales.energy
     for n, (panel, cut) in enumerate(zip(axes, chosen, strict=True)):
         title = f"{_number(states, n)}: {states.energies[n] / unit.size:.6g} {unit.name}"
@@ -78,7 +84,8 @@ def wavefunction(
     save: Target | None = None,
 ) -> Figure:
     """ψ if it is real, and otherwise its density. With `log`, the density over ten decades."""
-    scales, cut = Scales(units), cuts.choose(psi.space.mesh, view, [psi], zoom=not log)
+    scales = Scales(units)
+    cut = cuts.choose(psi.space.mesh, view, scales, [psi], zoom=not log)
     (ax,) = canvas.panels(1, ax)
     _draw(ax, psi, cut, scales, scales.moment(psi.time), log=log)
     return canvas.finish(ax, save)
@@ -95,12 +102,13 @@ def _draw(ax: Axes, psi: Wavefunction, cut: Cut, scales: Scales, title: str, *, 
         values, label, colours = values.real / unit.size, unit.label("ψ"), "RdBu_r"
         norm = Normalize(-np.abs(values).max(), np.abs(values).max())
     if len(cut.shown) == 2:
-        canvas.colour_map(ax, cut, scales, values, label, norm, colours)
+        canvas.colour_bar(canvas.colour_map(ax, cut, scales, values, norm, colours), [ax], label)
     else:
         canvas.line(ax, cut, scales, values)
         ax.set_ylabel(label)
         if log:
             ax.set(yscale="log", ylim=(norm.vmin, 2 * values.max()))
+    canvas.outline_regions(ax, cut, scales)
     canvas.label_axes(ax, cut, scales, title)
 
 
@@ -110,28 +118,34 @@ def _ladder(ax: Axes, states: States, cut: Cut, scales: Scales) -> None:
     if system.V.available:
         V = cut.of_coefficient(system, system.V) / scales.energy.size
         canvas.line(ax, cut, scales, V, color="black", linewidth=1)
-    bottom = min(_bulk(V)[0], levels.min())
+    bottom = min(canvas.bulk(V)[0], levels.min())
     depth = (levels.max() - bottom) or 1.0
-    height = 0.45 * depth / max(len(levels), 3)
-    for n, (level, psi) in enumerate(zip(levels, states, strict=True)):
-        values = cut.of(psi).real
+    height = 0.45 * depth / np.clip(len(levels), 3, canvas.MOST_CURVES)
+    picked = _with_room(levels, 2 * height)
+    for n in picked:
+        level, values = levels[n], cut.of(states[n]).real
         curve = level + height * values / (np.abs(values).max() or 1.0)
         drawn = canvas.line(ax, cut, scales, curve, label=f"{_number(states, n)}: {level:.6g}")
         ax.axhline(level, color=drawn.get_color(), linewidth=0.5, linestyle=":")
     top = max(levels.max() + 1.5 * height, min(np.nanmax(V), levels.max() + depth) + 0.05 * depth)
     ax.set(ylabel=scales.energy.label("energy"), ylim=(bottom - 0.05 * depth, top))
-    if len(levels) <= 10:
-        ax.legend(fontsize="small", loc="upper right", reverse=True)
+    if len(others := np.delete(levels, picked)):
+        label = f"{len(others)} more levels"
+        ax.hlines(others, *ax.get_xlim(), color="0.8", linewidth=0.5, zorder=0, label=label)
+    ax.legend(fontsize="small", loc="best" if len(others) else "upper right", reverse=True)
     canvas.label_axes(ax, cut, scales)
+
+
+def _with_room(levels: Array, room: float) -> list[int]:
+    """All of a few levels. Of many, the lowest and each that lies far enough above the last."""
+    if len(levels) <= canvas.MOST_CURVES:
+        return list(range(len(levels)))
+    picked: list[int] = []
+    for n in np.argsort(levels, kind="stable").tolist():
+        if not picked or levels[n] - levels[picked[-1]] >= room:
+            picked.append(n)
+    return picked[: canvas.MOST_CURVES]
 
 
 def _number(states: States, n: int) -> int:
     return n if states.numbers is None else states.numbers[n]
-
-
-def _bulk(values: Array) -> tuple[float, float]:
-    """The range of some values, less the spike of a singularity."""
-    least, low, high, most = np.nanpercentile(values, [0, 3, 97, 100])
-    if high > low:
-        least, most = max(least, 2 * low - high), min(most, 2 * high - low)
-    return (least, most) if most > least else (least - 1, most + 1)

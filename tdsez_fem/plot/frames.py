@@ -20,6 +20,8 @@ from .canvas import Target
 from .cuts import Cut, View
 from .labels import Scales, UnitNames
 
+_MOST_TIMES = 6  # in a legend
+
 
 def snapshots(
     run: Run,
@@ -31,22 +33,33 @@ def snapshots(
     ax: Axes | None = None,
     save: Target | None = None,
 ) -> Figure:
-    """The density at up to `count` of a run's snapshots, from first to last, on one scale."""
+    """The density at up to `count` of a run's snapshots, from first to last, on one scale.
+
+    Along a line, the potential is shaded behind them.
+    """
     scales, picked = Scales(units), _spread(run, whole_number("count", count))
-    cut = cuts.choose(run.system.mesh, view, picked, zoom=not log)
+    cut = cuts.choose(run.system.mesh, view, scales, picked, zoom=not log)
     times, densities, label, norm = _densities(picked, cut, scales, log=log)
     axes = canvas.panels(1 if len(cut.shown) == 1 else len(picked), ax)
     if len(cut.shown) == 1:
         colours = plt.get_cmap("viridis")(np.linspace(0, 0.9, len(picked)))
-        for time, density, colour in zip(times, densities, colours, strict=True):
+        curves = [
             canvas.line(axes[0], cut, scales, density, color=colour, label=time)
+            for time, density, colour in zip(times, densities, colours, strict=True)
+        ]
         _density_axis(axes[0], label, norm, log=log)
-        axes[0].legend(fontsize="small")
+        _shade_potential(axes[0], cut, scales, _potential(run, cut, scales))
+        # The colours run with the time, so a few of them explain the rest.
+        axes[0].legend(
+            handles=[curves[n] for n in _evenly(len(curves), _MOST_TIMES)], fontsize="small"
+        )
         canvas.label_axes(axes[0], cut, scales)
     else:
         for panel, time, density in zip(axes, times, densities, strict=True):
-            canvas.colour_map(panel, cut, scales, density, label, norm, "magma")
+            image = canvas.colour_map(panel, cut, scales, density, norm, "magma")
+            canvas.outline_regions(panel, cut, scales)
             canvas.label_axes(panel, cut, scales, time)
+        canvas.colour_bar(image, axes, label)
     return canvas.finish(axes[0], save)
 
 
@@ -66,8 +79,9 @@ def movie(
     writer = "pillow" if target.suffix == ".gif" else "ffmpeg"
     if not parallel.on_root(lambda: animation.writers.is_available(writer)):
         raise RuntimeError("an .mp4 needs the program ffmpeg; install it, or ask for a .gif")
-    cut = cuts.choose(run.system.mesh, view, _spread(run, 12), zoom=not log)
+    cut = cuts.choose(run.system.mesh, view, scales, _spread(run, 12), zoom=not log)
     times, densities, label, norm = _densities(run.snapshots, cut, scales, log=log)
+    V = _potential(run, cut, scales)  # on every rank
 
     def write() -> None:
         figure = Figure(figsize=(6.4, 4.8), layout="constrained")
@@ -75,8 +89,12 @@ def movie(
         if len(cut.shown) == 1:
             show = canvas.line(ax, cut, scales, densities[0]).set_ydata
             _density_axis(ax, label, norm, log=log)
+            _shade_potential(ax, cut, scales, V)
         else:
-            show = canvas.colour_map(ax, cut, scales, densities[0], label, norm, "magma").set_array
+            image = canvas.colour_map(ax, cut, scales, densities[0], norm, "magma")
+            canvas.colour_bar(image, [ax], label)
+            canvas.outline_regions(ax, cut, scales)
+            show = image.set_array
         canvas.label_axes(ax, cut, scales, times[0])
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # or the frame would jitter with its title
@@ -94,8 +112,35 @@ def movie(
 def _spread(run: Run, count: int) -> list[Wavefunction]:
     if not run.snapshots:
         raise ValueError("this run kept no snapshots; pass record=Record(snapshots=...)")
-    numbers = np.unique(np.linspace(len(run.snapshots) - 1, 0, count).round().astype(int))
-    return [run.snapshots[n] for n in numbers]
+    return [run.snapshots[n] for n in _evenly(len(run.snapshots), count)]
+
+
+def _evenly(length: int, count: int) -> Array:
+    """Up to `count` indices, which end with the last."""
+    return np.unique(np.linspace(length - 1, 0, count).round().astype(int))
+
+
+def _potential(run: Run, cut: Cut, scales: Scales) -> Array | None:
+    """Along a line. None if it is flat, or a Python function that is no longer to be had."""
+    if len(cut.shown) > 1 or not run.system.V.available or run.system.changed():
+        return None
+    V = cut.of_coefficient(run.system, run.system.V) / scales.energy.size
+    return V if len(np.unique(V[np.isfinite(V)])) > 1 else None
+
+
+def _shade_potential(ax: Axes, cut: Cut, scales: Scales, V: Array | None) -> None:
+    """Behind the densities, with its own scale on the right."""
+    if V is None:
+        return
+    right, (lo, hi) = canvas.right_axis(ax), canvas.bulk(V)
+    floor, ceiling = lo - 0.05 * (hi - lo), hi + 0.3 * (hi - lo)
+    curve = canvas.line(right, cut, scales, V, color="0.55", linewidth=0.8)
+    right.fill_between(curve.get_xdata(), floor, np.maximum(V, floor), color="0.92")
+    right.set_ylim(floor, ceiling)
+    right.set_ylabel(scales.energy.label("potential"), color="0.4")
+    right.set_zorder(ax.get_zorder() - 1)
+    ax.patch.set_visible(False)
+    ax.figure.sca(ax)  # `plt.ylim` and the like still mean the densities
 
 
 def _densities(

@@ -1,11 +1,12 @@
 """A run's observables against time."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..arrays import Array
 from ..errors import one_of
@@ -18,6 +19,10 @@ from .canvas import Target
 from .labels import Scales, Unit, UnitNames
 
 _BY_DEFAULT = ("field", "position", "energy", "norm", "populations")
+_BY_STATE = ("populations", "amplitudes")
+_NAMED_IN_A_CROWD = 6  # curves
+_FIT_INSIDE = 4  # entries of a legend; more would hide the curves
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def series(
@@ -27,7 +32,10 @@ def series(
     ax: Axes | None = None,
     save: Target | None = None,
 ) -> Figure:
-    """A panel for each named series. By default: field, position, energy, norm and populations."""
+    """A panel for each named series. By default: field, position, energy, norm and populations.
+
+    Where a panel has more than ten curves, the greatest are named, and the rest are grey.
+    """
     scales = Scales(units)
     recorded = [name for name in run.series if name != "time"]
     wanted = names or [name for name in _BY_DEFAULT if name in recorded]
@@ -42,15 +50,12 @@ def series(
     time = run.time / scales.time.size
     for panel, name in zip(axes, wanted, strict=True):
         unit = _unit(name, scales)
-        curves = list(_curves(name, run.series[name] / unit.size))
-        for label, values in curves:
-            panel.plot(time, values, label=label)
+        values = run.series[name] / unit.size
+        _draw(panel, time, values.reshape(len(time), -1), _labels(run, name), own=ax is None)
         panel.set_ylabel(unit.label(name.replace("_", " ")))
         panel.margins(x=0)
         if np.ptp(ends := panel.get_ylim()) < 1e-9 * abs(middle := np.mean(ends)):  # only rounding
             panel.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
-        if 1 < len(curves) <= 12:
-            panel.legend(fontsize="small", ncols=1 + len(curves) // 4)
     axes[-1].set_xlabel(scales.time.label("t"))
     return canvas.finish(axes[0], save)
 
@@ -68,12 +73,35 @@ def _unit(name: str, scales: Scales) -> Unit:
     return by_atomic_unit.get(UNITS[name], Unit(UNITS[name], 1.0))
 
 
-def _curves(name: str, values: Array) -> Iterator[tuple[str, Array]]:
-    for i, column in enumerate(values.reshape(len(values), -1).T):
-        label = f"state {i}" if name in ("populations", "amplitudes") else AXIS_NAMES[i]
-        label = label if values.ndim > 1 else ""
-        if np.iscomplexobj(column):
-            yield f"Re {label}", column.real
-            yield f"Im {label}", column.imag
-        else:
-            yield label, column
+def _labels(run: Run | BlochRun, name: str) -> list[str]:
+    """One for each column of a series."""
+    if run.series[name].ndim == 1:
+        return [""]
+    count = run.series[name].shape[1]
+    if name not in _BY_STATE:
+        return list(AXIS_NAMES[:count])
+    numbers = None if run.states is None else run.states.numbers
+    return [f"state {n}" for n in (range(count) if numbers is None else numbers)]
+
+
+def _draw(ax: Axes, time: Array, columns: Array, labels: list[str], *, own: bool) -> None:
+    """A curve for each column. A figure of our `own` can make room for a long legend."""
+    parts = (
+        {"Re ": columns.real, "Im ": columns.imag} if np.iscomplexobj(columns) else {"": columns}
+    )
+    count, named = len(labels) * len(parts), np.arange(len(labels))
+    if count > canvas.MOST_CURVES:
+        by_size = np.argsort(-np.abs(columns).max(axis=0), kind="stable")
+        named = by_size[: _NAMED_IN_A_CROWD // len(parts)]
+    grey: dict[str, Any] = {"color": "0.75", "linewidth": 0.6, "zorder": 1}
+    for n, label in enumerate(labels):
+        for part, values in parts.items():
+            ax.plot(time, values[:, n], **({"label": part + label} if n in named else grey))
+    handles = ax.get_legend_handles_labels()[0]
+    if others := len(labels) - len(named):
+        handles.append(Line2D([], [], label=f"{others} more", **grey))
+    if own and len(handles) > _FIT_INSIDE:
+        columns_of_legend = 1 + len(handles) // 8
+        ax.legend(handles=handles, fontsize="small", ncols=columns_of_legend, **_BESIDE)
+    elif count > 1:
+        ax.legend(handles=handles, fontsize="small", ncols=1 + len(handles) // 4)
