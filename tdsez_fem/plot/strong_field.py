@@ -85,7 +85,7 @@ def wavelet(
     image = ax.pcolormesh(
         wavelet.time / time.size, wavelet.orders, power, norm=norm, cmap="magma", rasterized=True
     )
-    ax.figure.colorbar(image, ax=ax, label="wavelet power (a.u.)")
+    canvas.colour_bar(image, [ax], "wavelet power (a.u.)")
     first, last = wavelet.time[[0, -1]]
     margins = np.minimum(wavelet.margins, (last - first) / 2)
     hatching: dict[str, Any] = {"facecolor": "none", "edgecolor": "grey", "hatch": "//", "lw": 0.5}
