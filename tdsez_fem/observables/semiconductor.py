@@ -21,6 +21,8 @@ _SAMPLES = 500
 _TOLERATED = 0.1
 # Levels above the first few mostly serve as a basis, and are allowed twice as much.
 _FEW, _TOLERATED_IN_A_BASIS = 4, 0.2
+# A dot's transitions hang on its shape and strain, which are seldom known to a tenth.
+_TOLERATED_IN_A_DOT = 0.15
 _UNBOUND = 0.02  # of the norm, where the barrier lies below the level
 _LIGHTEST = 0.05  # of the mass at the band edge: deeper in a barrier's gap, two bands say nothing
 _SAME_SUBBAND = 0.2  # of a level's height: a smaller step is a tunnel splitting
@@ -75,7 +77,8 @@ def check_levels(
     if lowest:
         V = system.V.unchecked(readings.scattered(system.mesh, _SAMPLES))
         slips.check_confinement(energies.min() - V.max(), _extent(system))
-    found = list(_comparisons(two_band_levels(system, energies, states), energies))
+    levels = two_band_levels(system, energies, states)
+    found = _comparisons(levels, energies, in_a_dot=system.mesh.dimension == 3)
     worst = max(found, key=lambda comparison: comparison.excess, default=None)
     if worst and worst.excess > 1:
         warn(
@@ -86,7 +89,7 @@ def check_levels(
         )
 
 
-def _comparisons(levels: list[Level], energies: Array) -> Iterator[Comparison]:
+def _comparisons(levels: list[Level], energies: Array, *, in_a_dot: bool) -> Iterator[Comparison]:
     """Of each level's height, and of each transition from the lowest."""
     above = [up for up in levels if up.height - levels[0].height > _SAME_SUBBAND * up.height]
     for place, level in enumerate(levels):
@@ -98,6 +101,7 @@ def _comparisons(levels: list[Level], energies: Array) -> Iterator[Comparison]:
         # Between two wells of a biased stack, the step in height is not the transition.
         if level in above and abs(photon - step) < _SAME_SUBBAND * step:
             subject = f"the transition from state {first.state} to {level.state}"
+            tolerated = max(tolerated, _TOLERATED_IN_A_DOT) if in_a_dot else tolerated
             yield Comparison(subject, photon, photon + level.shift - first.shift, tolerated)
 
 
