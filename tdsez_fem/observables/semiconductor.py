@@ -25,6 +25,7 @@ _FEW, _TOLERATED_IN_A_BASIS = 4, 0.2
 _TOLERATED_IN_A_DOT = 0.15
 _UNBOUND = 0.02  # of the norm, where the barrier lies below the level
 _LIGHTEST = 0.05  # of the mass at the band edge: deeper in a barrier's gap, two bands say nothing
+_ALIKE = 0.03  # of a level's height: in a miniband, one state speaks for those this near
 _SAME_SUBBAND = 0.2  # of a level's height: a smaller step is a tunnel splitting
 
 
@@ -130,8 +131,12 @@ def two_band_levels(system: System, energies: Array, states: Sequence[Wavefuncti
     gap = np.where(gap > 0, gap, gap[well] * m / m[well])  # gap/m differs little between materials
     in_barrier = edge >= bands.barrier - 1e-6 * meV
 
-    levels = []
+    levels: list[Level] = []
     for n, (energy, psi) in enumerate(zip(energies, states, strict=True)):
+        if len(levels) >= _FEW:
+            last = levels[-1]
+            if abs(energy - energies[last.state]) < _ALIKE * last.height:
+                continue
         probability, gradient = sampler.densities(psi.block)
         allowed = energy > V
         if probability[in_barrier & allowed].sum() > _UNBOUND or not allowed.any():
