@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import projection, resumption, timeline
+from .checks import semiconductor
 from .errors import one_of
 from .interrupts import Interrupts
 from .marching import March
@@ -18,7 +19,6 @@ from .model.laser import Drive, Laser
 from .model.packet import Gaussian
 from .model.record import Record, selection
 from .model.system import System
-from .observables import semiconductor
 from .observables.forecast import Outset, check_absorbed, check_clear_of, forecast
 from .observables.measure import Meter, velocities_between
 from .observables.transfer import initial_vector, rows_of

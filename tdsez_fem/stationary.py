@@ -8,11 +8,11 @@ import numpy as np
 
 from . import parallel
 from .arrays import Array
+from .checks import semiconductor
 from .checks.eigenstates import Examination
 from .checks.levels import POOR
 from .errors import ConvergenceError, finite_number, warn, whole_number
 from .model.system import System
-from .observables import semiconductor
 from .operators import operators
 from .operators.interface import Operators
 from .progress import note
