@@ -25,6 +25,7 @@ def test_length_and_velocity_agree_across_mass_steps():
     assert 0.9 < report.sum_rule[0] < 1
 
 
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_sum_rule_is_whole_in_a_complete_set():
     system = tz.System(box(uniform(-5, 5, 10)), potential="x^2", mass="2 + tanh(x)")
     assert tz.eigenstates(system, 79).diagnostics.sum_rule[0] == pytest.approx(1, abs=1e-8)
@@ -38,6 +39,7 @@ def test_sum_rule_is_whole_in_a_complete_set():
         (oscillator(2, plus="0.3*x^2"), 6, "L_z is poorly conserved"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_poor_diagnostics_are_put_in_words(system, count, words):
     assert words in repr(tz.eigenstates(system, count).diagnostics)
 
