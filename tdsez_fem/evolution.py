@@ -27,7 +27,8 @@ from .operators import operators
 from .operators.images import Images
 from .resumption import Opening
 from .run import Run
-from .solvers.steppers import METHODS, Stepper
+from .solvers.methods import METHODS
+from .solvers.steppers import Stepper
 from .spaces.wavefunction import Wavefunction
 from .storage import eigendata
 from .storage.directory import Directory
@@ -93,7 +94,7 @@ def propagate(
     plan = Plan(ops, state, outset, schedule, scheme, absorber)
     if stepper.absorber and start <= 0:  # a continued run may well have reached it
         check_clear_of(stepper.absorber, plan)
-    watch.once_absorbed = forecast(plan)
+    watch.pending = forecast(plan)
 
     inputs = {
         "initial": _describe_initial(initial),

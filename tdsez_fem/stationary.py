@@ -93,7 +93,8 @@ def solve(
     states = States(
         system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=numbers
     )
-    return Solution(states, examination.problems())
+    # Whoever asks for every state of a basis wants the matrix's own spectrum.
+    return Solution(states, examination.problems() if count < ops.size else [])
 
 
 def _eigenpairs(

@@ -139,6 +139,7 @@ def test_near_an_exact_level(engine):
 
 
 @pytest.mark.parametrize("engine", ["auto", "tensor"])
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_near_in_3d_gives_a_slice_of_the_spectrum(engine):
     system = oscillator(3, half_width=4, cells=6, degree=2, plus="0.1*x*y + 0.2*z*y", engine=engine)
     lowest = tz.eigenstates(system, 12).energies

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, uniform
-from tdsez_fem.solvers.steppers import METHODS
+from tdsez_fem.solvers.methods import METHODS
 from tdsez_fem.units import nm
 
 SPARSE = tz.Record(every=1000, observables=["populations", "position", "acceleration"])

@@ -25,7 +25,6 @@ def test_length_and_velocity_agree_across_mass_steps():
     assert 0.9 < report.sum_rule[0] < 1
 
 
-@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_sum_rule_is_whole_in_a_complete_set():
     system = tz.System(box(uniform(-5, 5, 10)), potential="x^2", mass="2 + tanh(x)")
     assert tz.eigenstates(system, 79).diagnostics.sum_rule[0] == pytest.approx(1, abs=1e-8)

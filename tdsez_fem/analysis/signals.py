@@ -1,6 +1,5 @@
 """Takes from a run what every analysis of its emission needs."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..arrays import Array
 from ..errors import finite_number, one_of, positive_number, warn
 from ..model.cutoff import sampled_return_energy
 from ..model.pulse import Pulse
+from ..model.quiver import NOTHING_ESCAPES, keldysh_exponent
 from ..model.waveforms import dominant_frequency
 from ..run import Run
 
@@ -19,7 +19,6 @@ type During = Pulse | tuple[float | None, float | None]
 
 _FEWEST_ROWS = 8
 _NUCLEAR_MASS = 100.0  # heavier than any band's electron, and lighter than any nucleus
-_NOTHING_TUNNELS = 60.0  # an exponent of the rate of ionisation
 
 
 class Emission(NamedTuple):
@@ -117,10 +116,7 @@ def _only_vibrates(binding: float, mass: float, omega: float, peak: float) -> bo
     """Whether the particle is a nucleus, or the field is far too weak to free it."""
     if mass > _NUCLEAR_MASS or not peak:
         return True
-    # Keldysh's rate is exp(−2 I_p f(γ)/ω).
-    gamma = omega * math.sqrt(2 * mass * binding) / peak
-    f = (1 + 0.5 / gamma**2) * math.asinh(gamma) - math.hypot(1, gamma) / (2 * gamma)
-    return binding > omega and 2 * binding * f / omega > _NOTHING_TUNNELS
+    return binding > omega and keldysh_exponent(binding, mass, omega, peak) > NOTHING_ESCAPES
 
 
 def _binding_energy(run: Run) -> float:

@@ -12,16 +12,17 @@ from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..meshes.unstructured import Mesh
 from ..model.absorber import Absorber, lined_faces
-from ..model.quiver import RETURNING
+from ..model.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
 from ..model.threshold import threshold, vacuum_level
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators
-from ..solvers.steppers import Method
+from ..solvers.methods import Method
 from ..timeline import Schedule
 from . import time_step
 from .colours import Colours, colours
+from .watch import Pending
 
-_NOTHING_ESCAPES = 60.0
+_RESONANT = 30.0  # times U_p: no state gains so much energy from a field far from its lines
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
 
 
@@ -74,24 +75,28 @@ def check_clear_of(absorber: Mat, plan: Plan) -> None:
         )
 
 
-def forecast(plan: Plan) -> str | None:
-    """Warn if the box, the cells or the step cannot hold the motion that is to come.
-
-    Returns:
-        A warning that is due as soon as the absorber takes anything.
-    """
-    if not len(plan.schedule.pushed) and (problem := _reflected_at_rest(plan)):
+def forecast(plan: Plan) -> Pending:
+    """Warn if the box, the cells or the step cannot hold the motion that is to come."""
+    schedule, mass = plan.schedule, plan.outset.mass
+    if not len(schedule.pushed) and (problem := _reflected_at_rest(plan)):
         warn(problem)
-    if not plan.schedule.laser.describe():
-        return None
-    wave = colours(plan.schedule, plan.operators.system.mesh)
+    if not schedule.laser.describe():
+        return Pending()
+
+    wave = colours(schedule, plan.operators.system.mesh)
     binding = _binding_if_freed(plan.outset, wave) if wave else None
+    absorbed = excited = None
     if wave and binding is not None:
         for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
             warn(problem)
-    if problem := time_step.problem(plan.schedule, plan.method, wave, binding, plan.outset.mass):
-        warn(problem)
-    return _reflected_in_laser(plan, wave, binding) if wave and binding is not None else None
+        absorbed = _reflected_in_laser(plan, wave, binding)
+    if too_long := time_step.problem(schedule, plan.method, wave, binding, mass):
+        warn(too_long)
+    elif wave and (binding is None or wave.frequency < binding):
+        dt = schedule.times[1] - schedule.times[0]
+        excited = time_step.problem_at_resonance(dt, plan.method, wave)
+    gain = _RESONANT * wave.energies.sum() / mass if wave else math.inf
+    return Pending(absorbed, excited, plan.outset.energy + gain, step_named=bool(too_long))
 
 
 def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:
@@ -101,10 +106,8 @@ def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:
     binding = max(outset.vacuum_level - outset.energy, 0.0)
     if binding <= wave.highest:
         return binding
-    # Keldysh's rate of ionisation is exp(−exponent).
-    gamma = wave.frequency * math.sqrt(2 * outset.mass * binding) / wave.peak_field
-    shape = (1 + 0.5 / gamma**2) * math.asinh(gamma) - math.hypot(1, gamma) / (2 * gamma)
-    return binding if 2 * binding / wave.frequency * shape <= _NOTHING_ESCAPES else None
+    exponent = keldysh_exponent(binding, outset.mass, wave.frequency, wave.peak_field)
+    return binding if exponent <= NOTHING_ESCAPES else None
 
 
 def _centre(plan: Plan, d: int) -> float:

@@ -10,13 +10,13 @@ from .. import timeline
 from ..arrays import Array
 from ..model.laser import Laser
 from ..model.quiver import RETURNING
-from ..solvers.steppers import METHODS, Method
+from ..solvers.methods import METHODS, Method
 from ..timeline import Schedule
 from .colours import Colours
 
 _IMPULSE_ERROR = 0.01  # of the range of the vector potential
 _FREQUENCY_ERROR = 0.01  # at the cut-off
-_RESPONSE_ERROR = 0.03  # of the probability of absorbing a photon
+_RESPONSE_ERROR = 0.03  # of the yield of one photon; twice as much where none frees an electron
 _DETUNING = 0.5  # radians, between a field and a transition that it should drive at resonance
 # Radians, between the paths by which an electron is freed in different cycles. In atoms of one
 # dimension, from 200 to 1600 nm, the yield was off by up to three per cent at this value.
@@ -41,13 +41,20 @@ def problem(
         return f"dt = {dt:g} is too long to follow the laser's field{unfollowed}"
     risks = list(_risks(wave, binding, mass)) if wave else []
     for risk in risks:
-        if (error := risk.error(method, dt)) > risk.limit:
-            shorter, magnus = (_enough(risks, m, 8 * dt) for m in (method, METHODS["magnus4"]))
-            return (
-                f"dt = {dt:g} is too long for this pulse: {risk.words.format(error)}. "
-                f"Use {advice(method, shorter, magnus)}"
-            )
+        if message := _judged(risk, risks, method, dt):
+            return message
     return None
+
+
+def problem_at_resonance(dt: float, method: Method, wave: Colours) -> str | None:
+    """What would be wrong if the field's main colour met a transition."""
+    omega = wave.frequency
+    risk = _Risk(
+        lambda method, dt: method.frequency_error(omega * dt) * omega * wave.duration,
+        _DETUNING,
+        "the transition that it drives drifts {:.1f} radians out of step with it",
+    )
+    return _judged(risk, [risk], method, dt)
 
 
 def advice(method: Method, dt: float, with_magnus: float | None = None) -> str:
@@ -80,13 +87,8 @@ def _risks(wave: Colours, binding: float | None, mass: float) -> Iterator[_Risk]
         )
     yield _Risk(
         lambda method, dt: 2 * method.response_error(photon * dt),
-        _RESPONSE_ERROR,
+        _RESPONSE_ERROR * (1 if binding is not None and photon >= binding else 2),
         f"it misjudges the absorption of a photon of {photon:.3g} hartree by {{:.0%}} or more",
-    )
-    yield _Risk(
-        lambda method, dt: method.frequency_error(omega * dt) * omega * wave.duration,
-        _DETUNING,
-        "a transition at its frequency would drift {:.1f} radians out of step with it",
     )
     if binding is not None and photon < binding:
         # The paths interfere from the second cycle on, through states near the shifted threshold.
@@ -98,6 +100,16 @@ def _risks(wave: Colours, binding: float | None, mass: float) -> Iterator[_Risk]
 
         words = "the excited states gather {:.2f} radians of false phase, which changes the yield"
         yield _Risk(dephasing, _DEPHASING, words)
+
+
+def _judged(risk: _Risk, risks: list[_Risk], method: Method, dt: float) -> str | None:
+    if not (error := risk.error(method, dt)) > risk.limit:
+        return None
+    shorter, magnus = (_enough(risks, m, 8 * dt) for m in (method, METHODS["magnus4"]))
+    return (
+        f"dt = {dt:g} is too long for this pulse: {risk.words.format(error)}. "
+        f"Use {advice(method, shorter, magnus)}"
+    )
 
 
 def _enough(risks: list[_Risk], method: Method, dt: float) -> float:

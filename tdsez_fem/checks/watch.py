@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..model.coefficient import Field, Points
 from ..model.system import System
 from ..operators.images import Images
 from ..operators.interface import Mat, Operators, Term
-from ..solvers.steppers import Method
+from ..solvers.methods import Method
 from . import time_step
 
 # Of dt times the spread of a state's energies, by the number of a method's poles. Beyond 1 the
@@ -24,6 +25,17 @@ _GREATEST_TURN = {1: 0.54, 2: 1.0}
 _DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
 _DRIFT = 1e-7
 _ABSORBED = 1e-8
+
+
+class Pending(NamedTuple):
+    """Warnings that were foreseen, but are due only if the run comes to that."""
+
+    if_absorbed: str | None = None
+    if_excited: str | None = None
+    excited_energy: float = math.inf
+    """The field-free energy from which the state counts as excited."""
+    step_named: bool = False
+    """Whether the time step has been called too long already."""
 
 
 class Watch:
@@ -37,7 +49,7 @@ class Watch:
     Attributes:
         leaned: The bare faces that the state leans on from the start. They are part of the
             problem, as in a square well, and are not watched.
-        once_absorbed: A warning to give when the absorber first takes anything.
+        pending: What the forecast of the run has left to it.
     """
 
     def __init__(
@@ -53,7 +65,7 @@ class Watch:
         self._operators, self._warned = operators, set[str]()
         self._method, self._dt = method, dt
         self._dephasing, self._last_time = 0.0, math.nan
-        self.once_absorbed: str | None = None
+        self.pending = Pending()
         self._norm = initial.mean(operators.overlap).real.item()
         self._absorbing = lined is None or len(lined) > 0
         self._coarseness = operators.combine(_coarseness_terms(operators.system))
@@ -84,11 +96,14 @@ class Watch:
             "the mesh is too coarse for the wavefunction's wavelength {when}, so it moves at "
             "the wrong speed. Use more cells or a higher degree",
         )
-        if "dt" not in self._warned:
+        if self.pending.if_excited and "dt" not in self._warned:
+            energies = states.mean(self._operators.hamiltonian).real
+            once("dt", energies > self.pending.excited_energy * norm, self.pending.if_excited)
+        if "dt" not in self._warned and not self.pending.step_named:
             fidelity = np.abs(states.between(before.vectors, overlap)) ** 2
             self._check_step(times, fidelity / (norm * last_norm + 1e-300), norm / self._norm)
-        if self.once_absorbed:
-            once("absorber", norm < (1 - _ABSORBED) * self._norm, self.once_absorbed)
+        if self.pending.if_absorbed:
+            once("absorber", norm < (1 - _ABSORBED) * self._norm, self.pending.if_absorbed)
         drift = norm - self._norm if self._absorbing else np.abs(norm - self._norm)
         once(
             "norm",

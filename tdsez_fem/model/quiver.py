@@ -4,6 +4,7 @@ Waves of one frequency add with their phases. Those of different frequencies add
 for as long as they overlap.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,15 @@ from .waveforms import Carrier, Trace
 
 RETURNING = 3.17
 """The most kinetic energy with which an electron comes back to its parent, over U_p."""
+NOTHING_ESCAPES = 60.0
+"""The `keldysh_exponent` beyond which no run could show any ionisation."""
+
+
+def keldysh_exponent(binding: float, mass: float, frequency: float, peak_field: float) -> float:
+    """Keldysh's rate of ionisation is exp(−2 I_p f(γ)/ω), by tunnelling or by many photons."""
+    gamma = frequency * math.sqrt(2 * mass * binding) / peak_field
+    f = (1 + 0.5 / gamma**2) * math.asinh(gamma) - math.hypot(1, gamma) / (2 * gamma)
+    return 2 * binding * f / frequency
 
 
 class Quiver(NamedTuple):

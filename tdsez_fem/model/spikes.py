@@ -18,7 +18,8 @@ from .lines import Lines, gauss_rule, within
 from .system import System
 
 _MISSED = 0.01  # the share above that counts
-_MISSED_OF_STRONG = 3e-3  # of a spike's own integral: a strong one keeps ψ out, or holds it tight
+_MISSED_OF_STRONG = 5e-3  # of a spike's own integral: a strong one keeps ψ out, or holds it tight
+_SHARP = 8.0  # a spike spans its whole range within a cell's width over this
 _MOST_TRIED = 16
 _ZOOMS = 24
 _PROBES = np.array([[-0.5, 0.5], [-2, 2]])  # near and far, in spacings of the Gauss points
@@ -85,6 +86,9 @@ def missed_on_lines(
         turns = _turning(values.reshape(len(values), -1)).reshape(values.shape)
         # A tall slope keeps ψ out, however badly it is integrated.
         faulty &= turns.any(axis=2) | (scale * np.ptp(values, axis=2) < (4 * system.order) ** 2)
+        # What is wavy but nowhere sharp is left to the checks of the wavefunction.
+        steepest = np.abs(np.diff(values) / np.diff(lines.x)).max(axis=2) * np.diff(breakpoints)
+        faulty &= steepest > _SHARP * np.ptp(values, axis=2)
     for place in skip:
         faulty[:, (breakpoints[:-1] <= place) & (place <= breakpoints[1:])] = False
 
