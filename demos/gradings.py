@@ -6,6 +6,7 @@ python demos/gradings.py [--small]        (ten seconds)
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,6 +24,9 @@ AXES = {
     "symtanu": meshes.symtanu(-L, L, CELLS, strength=4),
     "hydrogenic": meshes.hydrogenic(L, r1=0.1, n_lin=1, n_exp=CELLS // 2 - 1),
 }
+
+# The worst gradings are too coarse on purpose.
+warnings.filterwarnings("ignore", "the mesh is too coarse", tz.AccuracyWarning)
 
 figure, (places, spacings, bars) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
 tz.echo(f"{CELLS}³ cells of degree {DEGREE}; lengths in bohr, errors in hartree\n")

@@ -8,6 +8,7 @@ Both converge at twice the degree. A cell adds `degree` Lagrange unknowns, but o
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,6 +23,9 @@ def error(basis, degree, cells):
     atom = tz.System(mesh, potential="-1/sqrt(x^2 + 2)", degree=degree, basis=basis)
     return abs(tz.eigenstates(atom, 1).energies[0] + 0.5)
 
+
+# Each curve begins with a mesh that is too coarse on purpose.
+warnings.filterwarnings("ignore", "the mesh is too coarse", tz.AccuracyWarning)
 
 figure, ax = plt.subplots(layout="constrained")
 tz.echo("The ground state's error in hartree\n\ndegree  unknowns  Lagrange  unknowns  B-splines")

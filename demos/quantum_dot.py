@@ -7,6 +7,7 @@ is In₀.₄Ga₀.₆As in GaAs, on a wetting layer, with no strain.
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -45,6 +46,8 @@ assert np.abs(levels - known).max() < (0.2 if SMALL else 0.01) * meV
 
 mesh = tz.meshes.lens(14 * nm, 6 * nm, wetting_layer=1 * nm, margin=24 * nm)
 materials = {"dot": "In0.4Ga0.6As", "wetting_layer": "In0.4Ga0.6As", "barrier": "GaAs"}
+if SMALL:  # degree 2 is quick, and several meV off, as the table shows
+    warnings.filterwarnings("ignore", "the mesh is too coarse", tz.AccuracyWarning)
 states = tz.eigenstates(tz.heterostructure(mesh, materials, degree=2 if SMALL else 3), 3)
 tz.echo(f"\nA lens, on {mesh}. In meV from the band edge of GaAs:\n")
 tz.echo("n     level  estimated error  share in the dot  strength from the ground state")

@@ -6,6 +6,7 @@ python demos/quesne.py [--small]        (ten seconds)
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -34,6 +35,9 @@ assert np.abs(states.energies - EXACT).max() < 1e-12
 
 figure, (ladder, by_cells, by_degree) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
 tz.plot.states(states, ax=ladder, view={"x": (-2, 32)})
+
+# From here on, the first meshes are too coarse on purpose.
+warnings.filterwarnings("ignore", "the mesh is too coarse", tz.AccuracyWarning)
 
 tz.echo("\ndegree  order of convergence with the cells (theory: twice the degree)")
 counts = np.array([120, 240, 480, 960, 1920])

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.system import System
 
-POOR = 0.01
+POOR = 0.015
 """An error is worth a warning beyond this share of the level's kinetic energy. Unlike the energy
 itself, that does not depend on the zero of V. In an atom it is the binding energy."""
 

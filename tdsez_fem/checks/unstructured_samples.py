@@ -19,7 +19,7 @@ from ..spaces import slabs
 from ..spaces.unstructured import UnstructuredSpace, geometry, lagrange_element
 from .sampling import CellErrors, Wall
 
-_STIFFNESS = 6.0  # the c above, fitted to true errors at degrees 1 to 5, in 2D and 3D
+_STIFFNESS = 8.0  # the c above, fitted to true errors at degrees 1 to 5, in 2D and 3D
 _TOWARDS_VERTEX = 0.6  # a facet has a point this far from its centre towards each vertex
 _INSET = 1e-3  # of the way to a cell's centre: where its coefficients are sampled
 
