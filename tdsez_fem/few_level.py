@@ -81,9 +81,11 @@ def bloch(
     energies, dipoles = states.energies, states.dipoles[-len(mesh.moving) :]
 
     # In the interaction picture only the field changes anything, whatever the zero of energy.
-    def rate(t: float, a: Array) -> Array:
+    def rate(t: float, a: Array, begin: float, end: float) -> Array:
+        margin = 8 * np.spacing(max(abs(begin), abs(end)))  # the field may jump at either end
+        (E,) = drive.field(np.array([min(max(t, begin + margin), end - margin)]))
         turn = np.exp(-1j * (energies - energies[0]) * (t - start))
-        return -1j * turn.conj() * (drive.field(np.array([t]))[0] @ (dipoles @ (turn * a)))
+        return -1j * turn.conj() * (E @ (dipoles @ (turn * a)))
 
     # The integrator starts afresh at each edge, so that it cannot step over a kick.
     edges = np.union1d(times[[0, -1]], time_step.sudden_changes(drive, times))
@@ -91,7 +93,13 @@ def bloch(
     for begin, end in pairwise(edges):
         due = times[(begin < times) & (times <= end)]
         solution = solve_ivp(
-            rate, (begin, end), first, t_eval=np.union1d(due, end), max_step=dt, **_INTEGRATOR
+            rate,
+            (begin, end),
+            first,
+            t_eval=np.union1d(due, end),
+            args=(begin, end),
+            max_step=dt,
+            **_INTEGRATOR,
         )
         if not solution.success:
             raise ConvergenceError(f"the Bloch equations failed: {solution.message}")

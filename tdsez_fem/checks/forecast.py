@@ -22,7 +22,6 @@ from . import time_step
 from .colours import Colours, colours
 from .watch import Pending
 
-_RESONANT = 30.0  # times U_p: no state gains so much energy from a field far from its lines
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
 
 
@@ -95,8 +94,16 @@ def forecast(plan: Plan) -> Pending:
     elif wave and (binding is None or wave.frequency < binding):
         dt = schedule.times[1] - schedule.times[0]
         excited = time_step.problem_at_resonance(dt, plan.method, wave)
-    gain = _RESONANT * wave.energies.sum() / mass if wave else math.inf
+    gain = _resonant_gain(wave) / mass if wave else math.inf
     return Pending(absorbed, excited, plan.outset.energy + gain, step_named=bool(too_long))
+
+
+def _resonant_gain(wave: Colours) -> float:
+    """More energy than a unit mass takes from a field that is far from all its lines.
+
+    At a line of strength f it takes f U_p (ωT)²/2, and otherwise some tens of U_p at most.
+    """
+    return float(wave.energies.sum()) * max(30, 0.002 * (wave.frequency * wave.duration) ** 2)
 
 
 def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:

@@ -95,8 +95,14 @@ def _risks(wave: Colours, binding: float | None, mass: float) -> Iterator[_Risk]
         gap, time = binding + min(quiver, binding) / 2, wave.duration - 1.4 * 2 * math.pi / omega
 
         def dephasing(method: Method, dt: float) -> Array:
-            share = method.frequency_error(gap * dt) + method.response_error(gap * dt) / 10
-            return share * gap * time
+            # An error of fourth order is set by the fastest of the paths.
+            top = (
+                gap if len(method.poles) == 1 else binding + min(RETURNING * quiver, 1.4 * binding)
+            )
+            rate = (
+                method.frequency_error(top * dt) * top + method.response_error(gap * dt) * gap / 10
+            )
+            return rate * time
 
         words = "the excited states gather {:.2f} radians of false phase, which changes the yield"
         yield _Risk(dephasing, _DEPHASING, words)

@@ -169,19 +169,22 @@ def _zoom(
 ) -> list[Extremum]:
     """Close in on the minimum of sign · V near each centre, and see how V grows on the way."""
     stencil = np.array(list(product(np.linspace(-1, 1, 7), repeat=mesh.dimension)))
-    inner, size = _inner_bounds(mesh), reach.copy()
+    inner, extents = _inner_bounds(mesh), np.ptp(mesh.bounds, axis=1)
+    size = np.maximum(reach, 1e-6 * extents)
     for _ in range(_ZOOMS):
         tried = np.clip(centres[:, None] + reach[:, None] * stencil, *inner)
         values = np.nan_to_num(signs[:, None] * _on(V, np.moveaxis(tried, -1, 0)), nan=-np.inf)
         centres, reach = tried[np.arange(len(tried)), values.argmin(axis=1)], reach / 2
 
+    for end, wall in zip(inner, mesh.bounds.T, strict=True):
+        centres = np.where(np.abs(centres - end) < 1e-10 * extents, wall, centres)
     nearest = np.array(
         [
             x[np.abs(x - c[:, None]).argmin(axis=1)]
             for x, c in zip(mesh.axes, centres.T, strict=True)
         ]
     ).T
-    close = np.abs(nearest - centres) <= 100 * reach + 2e-9 * np.ptp(mesh.bounds, axis=1)
+    close = np.abs(nearest - centres) <= 100 * reach + 2e-9 * extents
     centres = np.where(close, nearest, centres)
 
     # V at three distances, each a tenth of the last, on the way to the mesh's middle.
