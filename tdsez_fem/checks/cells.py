@@ -52,7 +52,7 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
     # Errors fall as h^2p, once the cells are within reach of the wavelength.
     enough = width * min(0.5, (_AIM / shares[n]) ** (1 / (2 * system.order)))
     if shares[n] > 0.1:
-        enough /= 2 if system.basis == "lagrange" else system.order
+        enough /= 2 if system.basis == "lagrange" else 2 * system.order
     if part.axis is None:
         where, cure = system.V.place(centre.round(2) + 0.0), "as by cell= or Gmsh's mesh size"
     else:
