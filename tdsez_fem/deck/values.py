@@ -13,7 +13,7 @@ LONGEST_EXPRESSION = 50_000
 """In characters."""
 
 _FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD](?=[+-]?\d)")
-_NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+_NAME = re.compile(r"(?<![\w.])([A-Za-z_]\w*)(\s*\()?")  # with the bracket of a call
 _TIGHT_COMMA = re.compile(r"(?<![\w.])(\d+),(\d[\deE+-]*)(?![\w.])")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -34,10 +34,15 @@ def expression(text: str, variables: Sequence[str], constants: Mapping[str, floa
         raise ValueError("the value is missing")
     if len(text) > LONGEST_EXPRESSION:
         raise ValueError(f"an expression may have {LONGEST_EXPRESSION:,} characters at most")
-    known = {*variables, *constants, *FUNCTIONS, "pi", "_pi", "_e"}
-    text = _FORTRAN_EXPONENT.sub(r"\1e", text)
-    names = {name: respelt(name, known) for name in set(_NAME.findall(text)) - set(units.__all__)}
-    text = _NAME.sub(lambda match: names.get(match[0], match[0]), text)
+    operands = {*variables, *constants, "pi", "_pi", "_e"}
+
+    def in_proper_case(match: re.Match[str]) -> str:
+        name, bracket = match.groups()
+        if bracket:
+            return respelt(name, FUNCTIONS) + bracket
+        return name if name in units.__all__ else respelt(name, operands)
+
+    text = _NAME.sub(in_proper_case, _FORTRAN_EXPONENT.sub(r"\1e", text))
     try:
         return Expression(text, variables, name="", constants=constants)
     except ValueError as error:

@@ -1,11 +1,13 @@
 """Formulas given as text. They are parsed by a grammar, and never run as Python."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial, reduce
 from typing import Any
 
 import lark
 import numpy as np
+from scipy.special import erf
 
 from .. import units
 from ..arrays import Array
@@ -54,6 +56,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
         )
     },
     "ln": (np.log, 1),
+    "sech": (lambda x: 1 / np.cosh(x), 1),
+    "erf": (erf, 1),
     "rint": (lambda x: np.floor(x + 0.5), 1),
     "atan2": (np.atan2, 2),
     "min": (lambda *x: reduce(np.minimum, x), None),
@@ -65,6 +69,10 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
 CONSTANTS: dict[str, float] = {"pi": np.pi, "_pi": np.pi, "_e": np.e} | {
     name: getattr(units, name) for name in units.__all__
 }
+
+RADIUS = "r"
+"""In a formula of position, the distance from the origin, unless a constant has this name."""
+_COORDINATES = {"x", "y", "z", "rho"}
 
 DEEPEST = 500
 """How many operations may nest in one another."""
@@ -80,6 +88,7 @@ _HINTS = {
     "if": "write condition ? this : that",
     "e": "write _e or exp(...)",
     "pow": "write a^b",
+    RADIUS: "only a formula of position has r, the distance from the origin",
     **dict.fromkeys("ij", "expressions are real; only a Python function can be complex"),
 }
 
@@ -106,33 +115,57 @@ class Expression:
         self.depth = _depth(self.tree)
         if self.depth > DEEPEST:
             raise self._error(f"operations may nest {DEEPEST} deep at most", 0, 1)
-        self._check([*self.variables, *(constants or ()), *CONSTANTS])
-        self.names = _names(self.tree)
-        """Those that the text used, but for functions."""
-        if constants and self.names & constants.keys():
+        constants = constants or {}
+        spatial = bool(self.variables) and _COORDINATES.issuperset(self.variables)
+        radius = [RADIUS] if spatial and RADIUS not in constants else []
+        self._check([*self.variables, *radius, *constants, *CONSTANTS])
+        written = _names(self.tree)
+        self._radial = not written.isdisjoint(radius)
+        self.names = written | self.depends_on(self.tree)
+        """Those that the text used, but for functions. With r, that is all the coordinates."""
+        if written & constants.keys():
             self.text = self._substituted(constants)
             self.tree = self._parse()
 
     def __call__(self, *values: Array) -> Array:
-        scope = {**CONSTANTS, **dict(zip(self.variables, values, strict=True))}
-        # Both arms of a choice are computed, and the one not taken may well be infinite.
-        with np.errstate(all="ignore"):
-            return np.asarray(_evaluate(self.tree, scope), dtype=float)
+        return self._part(self.tree, dict(zip(self.variables, values, strict=True)))
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether it holds a comparison, a choice or a function with a step."""
+        return re.search(r"[<>=?&|]|\b(sign|rint|atan2)\s*\(", self.text) is not None
+
+    def depends_on(self, node: Node) -> set[str]:
+        """The variables in a part of the formula."""
+        names = _names(node) if isinstance(node, lark.Tree) else {str(node)}
+        everywhere = self._radial and RADIUS in names
+        return set(self.variables) if everywhere else names & set(self.variables)
+
+    def constant(self, node: Node) -> float:
+        """The value of a part that depends on no variable."""
+        return float(self._part(node, {}))
 
     def comparisons(self, variable: str) -> Iterator[Callable[[Array], Array]]:
         """For each comparison that depends on this variable alone, its left side less its right."""
 
         def difference(left: Node, right: Node, x: Array) -> Array:
             with np.errstate(all="ignore"):
-                scope = {**CONSTANTS, variable: x}
-                return _evaluate(left, scope) - _evaluate(right, scope)
+                return self._part(left, {variable: x}) - self._part(right, {variable: x})
 
         for node in self.tree.iter_subtrees_topdown():
             if node.data == "chain" and len(node.children) == 3:
                 left, symbol, right = node.children
                 compares = isinstance(symbol, lark.Token) and symbol in _RELATIONS
-                if compares and _names(node) & set(self.variables) == {variable}:
+                if compares and self.depends_on(node) == {variable}:
                     yield partial(difference, left, right)
+
+    def _part(self, node: Node, values: Mapping[str, Array]) -> Array:
+        scope = {**CONSTANTS, **{name: np.asarray(x, float) for name, x in values.items()}}
+        # Both arms of a choice are computed, and the one not taken may well be infinite.
+        with np.errstate(all="ignore"):
+            if self._radial:
+                scope[RADIUS] = np.sqrt(sum(np.square(scope[name]) for name in values))
+            return np.asarray(_evaluate(node, scope), dtype=float)
 
     def _substituted(self, constants: Mapping[str, float]) -> str:
         parts, end = [], 0
@@ -244,7 +277,8 @@ def _evaluate(node: Node, scope: Mapping[str, Any]) -> Any:
             return FUNCTIONS[str(first)][0](*[_evaluate(child, scope) for child in rest])
     result = _evaluate(first, scope)
     for symbol, operand in zip(map(str, rest[::2]), rest[1::2], strict=True):
-        result = 1.0 * (_ARITHMETIC | _RELATIONS | _LOGIC)[symbol](
-            result, _evaluate(operand, scope)
-        )
+        if symbol in _ARITHMETIC:
+            result = _ARITHMETIC[symbol](result, _evaluate(operand, scope))
+        else:  # a truth value counts as 0 or 1
+            result = 1.0 * (_RELATIONS | _LOGIC)[symbol](result, _evaluate(operand, scope))
     return result
