@@ -112,9 +112,9 @@ def translate(deck: Deck) -> Job:
         effect = f"scales the potential too, by {sign:g}" if sign > 0 else effect
         deck.notice("Charge", f"-Charge multiplies the potential and the field, so this {effect}")
     system = geometry.system(deck, mesh, sign, field)
+    _probe(deck, system)
     propagation = _propagation(deck, system, sign, field) if propagating and field else None
     memory = _check_size(deck, system, propagation)
-    _probe(deck, system)
     return Job(deck, system, field, propagation, _dipole_axes(deck, system), memory)
 
 
@@ -170,16 +170,18 @@ def _by_mean_force(deck: Deck, system: System) -> bool:
     method, mass = deck["AccelerationMethod"], system.m.expression
     if method == "discrete" or (method == "auto" and (not mass or mass.names & {*mass.variables})):
         return False
-    from ..model.derivatives import symbolic  # SymPy takes a second to start
+    from ..model.derivatives import NotSmooth, symbolic  # SymPy takes a second to start
 
-    try:
-        symbolic(system.V), symbolic(system.m)
-    except ValueError:
-        deck.notice(
-            "AccelerationMethod",
-            "the discrete form is used, as the operator form would miss the force at a jump",
-        )
-        return False
+    for key, coefficient in (("Potential", system.V), ("Mass", system.m)):
+        try:
+            symbolic(coefficient, system.mesh)
+        except NotSmooth as error:
+            deck.notice(
+                key,
+                f"for the acceleration the discrete form is used, since {error.reason}. "
+                "It is right for any potential and mass",
+            )
+            return False
     return True
 
 

@@ -16,7 +16,7 @@ def force_terms(system: System) -> list[list[Term]]:
     if system.terms:
         raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
-    V, mu, r = symbolic(system.V), 1 / symbolic(system.m), symbols(names)
+    V, mu, r = symbolic(system.V, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
     result = []
     for alpha in system.mesh.moving:
         x = r[alpha]
