@@ -169,16 +169,16 @@ def _metadata(group: h5py.Group, job: Job, states: States) -> None:
         group.attrs[key] = float(deck[key])
     group["eig_residual"] = states.residuals
     if isinstance(dressed := job.system.potential, Dressed):
-        start, end = dressed.window
+        (start, end), rule = dressed.window, dressed.rules[-1]
         frequency = job.field and job.field.frequency()
         group.attrs.update(
             KH_window_start=start,
             KH_window_end=end,
             KH_omega=frequency or 2 * np.pi / (end - start),
-            KH_samples=np.int32(len(dressed.times)),
+            KH_samples=np.int32(len(rule.times)),
         )
         group.attrs.update({f"KH_alpha_{a}": x for a, x in zip("xyz", dressed.reach, strict=True)})
-        group.update(kh_times=dressed.times, kh_weights=dressed.weights, kh_alpha=dressed.alpha)
+        group.update(kh_times=rule.times, kh_weights=rule.weights, kh_alpha=rule.alpha)
 
 
 def _transposed(
