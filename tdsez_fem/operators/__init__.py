@@ -1,7 +1,8 @@
-"""A system's matrices behind one interface. The choice of engine is made here, and only here."""
+"""A system's matrices behind one interface, on the engine that `engines.choose` names."""
 
 from functools import lru_cache
 
+from .. import engines
 from ..backend import MPI, PETSc
 from ..model import roughness
 from ..model.system import System
@@ -13,27 +14,26 @@ from .banded import BandedOperators
 from .interface import Operators
 from .tensor.engine import TensorOperators
 
-# The tensor engine's work for each unknown grows with the length of an axis.
-_LONGEST_AXIS = 2000
+
+def engine_of(system: System) -> str:
+    """The engine that `operators` takes for a system, under PETSc's present options."""
+    if not isinstance(system, System):
+        raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
+    gpu.claim_options()
+    return engines.choose(system, PETSc.Options().getAll())
 
 
 def operators(system: System) -> Operators:
     """The operators of a system, on the engine that it asks for. The last ones are reused."""
-    if not isinstance(system, System):
-        raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
+    engine = engine_of(system)
     system.check_unchanged()
     PETSc.garbage_cleanup(MPI.COMM_WORLD)  # under MPI, what Python has dropped waits for this
-    gpu.claim_options()
-    return _build(system, _options_for_stored_matrices(system))
+    return _build(system, engine, engines.needing_matrices(system, PETSc.Options().getAll()))
 
 
 @lru_cache(maxsize=1)
-def _build(system: System, options: tuple[str, ...]) -> Operators:
-    if system.engine == "tensor" and options:
-        raise ValueError(
-            f"the PETSc option -{options[0]} needs a stored matrix, which engine='tensor' does not "
-            "have; use engine='assembled' or 'auto'"
-        )
+def _build(system: System, engine: str, _options: tuple[str, ...]) -> Operators:
+    """Operators that were built under other options are not reused."""
     space = space_of(system)
     if isinstance(space, ProductSpace) and any(a.free.stop <= a.free.start for a in space.axes):
         raise ValueError(
@@ -42,14 +42,13 @@ def _build(system: System, options: tuple[str, ...]) -> Operators:
     if system.terms:
         roughness.check(system)
         return AssembledOperators(system, space)
-    result: Operators | None = None
-    if isinstance(space, ProductSpace) and system.engine != "assembled" and not options:
-        if system.mesh.dimension == 1:
-            result = BandedOperators(system, space)
-        elif system.engine == "tensor" or max(space.shape) <= _LONGEST_AXIS:
-            tensor = TensorOperators(system, space)
-            result = tensor if system.engine == "tensor" or not tensor.stiff else None
-    chosen = result or _assemble(system, space)
+    if engine == "tensor":
+        assert isinstance(space, ProductSpace)
+        chosen: Operators = (BandedOperators if len(space.axes) == 1 else TensorOperators)(
+            system, space
+        )
+    else:
+        chosen = _assemble(system, space)
     roughness.check(system)
     return chosen
 
@@ -60,10 +59,3 @@ def _assemble(system: System, space: Space) -> Operators:
 
         return SplineOperators(system, space)
     return AssembledOperators(system, space)
-
-
-def _options_for_stored_matrices(system: System) -> tuple[str, ...]:
-    prefixes: tuple[str, ...] = ("pc_", "st_pc_", "sub_", "mat_mumps", "st_mat_mumps", gpu.OPTION)
-    if system.mesh.dimension == 1:  # the banded solve has no KSP to take them
-        prefixes += ("ksp_type",)
-    return tuple(sorted(name for name in PETSc.Options().getAll() if name.startswith(prefixes)))

@@ -1,11 +1,9 @@
 """Passes a request for a GPU to the assembled engine's eigensolver, where PETSc has CUDA."""
 
 from ..backend import PETSc
+from ..engines import GPU_OPTION as OPTION
 from ..progress import note
 from .interface import Mat
-
-OPTION = "eigen_mat_type"
-"""The PETSc option that names the type of the eigensolver's matrices."""
 
 _DEVICES = ("cuda", "cusparse", "hip", "kokkos", "viennacl")
 _TYPE_OPTIONS = (

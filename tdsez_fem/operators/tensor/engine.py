@@ -42,7 +42,7 @@ class TensorOperators(Operators):
     ) -> None:
         super().__init__(system, space, MPI.COMM_WORLD)
         self._parts = parts = parts or separate(system, space)
-        self._grid, self._modes, self.stiff = parts.grid, parts.modes, parts.stiff
+        self._grid, self._modes = parts.grid, parts.modes
         self._set_scales(parts.least_potential, parts.inverse_masses[0])
         self._energies = [modes.energies for modes in self._modes]
         self._lowest, self._highest = (sum(map(f, self._energies)) for f in (np.min, np.max))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import parallel
 from ...arrays import Array
 from ...model.system import System
 from ...spaces import slabs
@@ -27,8 +26,6 @@ class Separation(NamedTuple):
     """The least and the greatest."""
     leftover: float
     """The range of the potential's part of the rest."""
-    stiff: bool
-    """Whether Λ is so far from H that factorising an assembled matrix would be quicker."""
 
 
 def separate(system: System, space: ProductSpace) -> Separation:
@@ -47,10 +44,9 @@ def separate(system: System, space: ProductSpace) -> Separation:
         rest.append(SampledTerm(remainder, d, d, 0.5))
 
     least, most = grid.extremes(mu)
-    stiff = most / least > 100 or _against_kinetic(grid, modes, leftover) > 100 * most
     terms = [term for term in rest if not term.f.is_zero]
     spread = float(np.ptp(grid.extremes(leftover)))
-    return Separation(grid, V, mu, modes, terms, grid.extremes(V)[0], (least, most), spread, stiff)
+    return Separation(grid, V, mu, modes, terms, grid.extremes(V)[0], (least, most), spread)
 
 
 def outer_sum(energies: Sequence[Array]) -> Array:
@@ -78,17 +74,3 @@ def _capped(V: Samples, height: float, grid: Grid) -> Samples:
         return replace(V, lines=[np.minimum(line, line.min() + height) for line in V.lines])
     least, most = grid.extremes(V)
     return V if most < least + height else replace(V, dense=np.minimum(V.dense, least + height))
-
-
-def _against_kinetic(grid: Grid, modes: Sequence[Modes], V: Samples) -> float:
-    """The greatest ratio of a potential to the kinetic energy that the cell there can hold."""
-    if V.dense is None:
-        return 0.0
-    waves = []
-    for line in (m.line for m in modes):
-        widths = np.diff(line.axis.breakpoints)
-        waves.append(np.repeat(line.axis.degree / widths, len(line.points) // len(widths)) ** 2)
-    x, y, *z = grid.spread(waves, V)
-    across = sum(z, x)[0]
-    ratios = (np.max(np.abs(plane) / (across + k)) for plane, k in zip(V.dense, y, strict=True))
-    return max(parallel.collect(max(ratios, default=0.0)))

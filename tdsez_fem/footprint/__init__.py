@@ -1,0 +1,19 @@
+"""How large a calculation will be, and whether it fits. Nothing is assembled.
+
+`estimate` counts the bytes, `limits` finds how many there are, and `refusal` compares the two.
+"""
+
+from .estimate import Work, peak_memory, unknowns
+from .refusal import Wording, check, check_run, fits
+from .symmetry import mixed_axes
+
+__all__ = [
+    "Wording",
+    "Work",
+    "check",
+    "check_run",
+    "fits",
+    "mixed_axes",
+    "peak_memory",
+    "unknowns",
+]
