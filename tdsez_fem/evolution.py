@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import projection, resumption, timeline
+from . import footprint, projection, resumption, timeline
 from .checks import missed_pulse, semiconductor
 from .checks.forecast import Outset, Plan, check_clear_of, forecast
 from .checks.watch import Watch
@@ -23,7 +23,7 @@ from .model.record import Record, selection
 from .model.system import System
 from .observables.measure import Meter, velocities_between
 from .observables.transfer import initial_vector, rows_of
-from .operators import operators
+from .operators import engine_of, operators
 from .operators.images import Images
 from .resumption import Opening
 from .run import Run
@@ -49,6 +49,7 @@ def propagate(
     record: Record | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    memory_limit: float | None = None,
 ) -> Run:
     """Solve i ∂ψ/∂t = (H + E(t)·r − iW) ψ, in atomic units.
 
@@ -66,6 +67,8 @@ def propagate(
         out: A directory to store the run in as it goes, with checkpoints.
         resume: Go on from the last checkpoint in `out`, if there is a run there. The other
             arguments must be those of that run, but `until` may be later.
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
     """
     for name, value, kind in (("absorber", absorber, Absorber), ("record", record, Record)):
         if not isinstance(value, kind | None):
@@ -76,8 +79,18 @@ def propagate(
     project = projection.as_states(project, system)
     names = projection.meaningful(selection(record, projecting=bool(project)), record, project)
     scheme = METHODS[one_of("method", method, METHODS)]
-    whole, drive = operators(system), Laser(laser, system.mesh)
+    engine, drive = engine_of(system), Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
+    end = timeline.end_time(start, until, drive)
+    work = footprint.Work(
+        engine=engine,
+        steps=timeline.step_count(start, dt, end),
+        record=record,
+        projected=len(project or ()),
+        stored=out is not None,
+    )
+    footprint.check_run(system, work, memory_limit, initial, drive, (start, end))
+    whole = operators(system)
     times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
     missed_pulse.check(drive, initial)
     semiconductor.check_units(system, fields=schedule.fields)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import parallel
+from . import footprint, parallel
 from .arrays import Array
 from .checks import semiconductor
 from .checks.eigenstates import Examination
 from .checks.levels import POOR
 from .errors import ConvergenceError, finite_number, warn, whole_number
 from .model.system import System
-from .operators import operators
+from .operators import engine_of, operators
 from .operators.interface import Operators
 from .progress import note
 from .solvers import eigen
@@ -34,6 +34,7 @@ def eigenstates(
     near: float | None = None,
     whole_levels: bool = False,
     out: str | os.PathLike[str] | None = None,
+    memory_limit: float | None = None,
 ) -> States:
     """The lowest `count` states of a system, or those nearest an energy, in ascending order.
 
@@ -44,13 +45,17 @@ def eigenstates(
         whole_levels: Return more than `count` states rather than cut a degenerate level, or one
             that only the mesh's error splits.
         out: A directory to store them in.
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
     """
     count = whole_number("count", count)
     near = None if near is None else finite_number("near", near)
+    work = footprint.Work(engine=engine_of(system), sought=count, near=near is not None)
+    footprint.check(system, work, memory_limit)
     if out is None:
-        return _solve_and_warn(system, count, near, whole_levels)
+        return _solve_and_warn(system, count, near, whole_levels, memory_limit)
     with Directory.claim(out) as directory:
-        states = _solve_and_warn(system, count, near, whole_levels)
+        states = _solve_and_warn(system, count, near, whole_levels, memory_limit)
         # A script that is run again to resume comes here first, and must find its run in place.
         waiting = eigendata.find(directory) if parallel.on_root(directory.pieces) else None
         if not (waiting and alike(states, waiting["wavefunctions"])):
@@ -59,9 +64,11 @@ def eigenstates(
     return states
 
 
-def _solve_and_warn(system: System, count: int, near: float | None, whole: bool) -> States:
+def _solve_and_warn(
+    system: System, count: int, near: float | None, whole: bool, memory_limit: float | None
+) -> States:
     semiconductor.check_units(operators(system).system, near=near)
-    states = solve(system, count, near, whole=whole).warned()
+    states = solve(system, count, near, whole=whole, memory_limit=memory_limit).warned()
     semiconductor.check_levels(system, states.energies, states, lowest=near is None)
     return states
 
@@ -78,11 +85,16 @@ class Solution(NamedTuple):
 
 
 def solve(
-    system: System, count: int, near: float | None = None, *, whole: bool = False
+    system: System,
+    count: int,
+    near: float | None = None,
+    *,
+    whole: bool = False,
+    memory_limit: float | None = None,
 ) -> Solution:
     """As `eigenstates`, for a caller that may try several times before it tells the user."""
     slack = POOR if whole and system.mesh.dimension > 1 else 0.0  # on a line no level is degenerate
-    ops, pairs = _eigenpairs(system, count, near, whole, slack)
+    ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
     functions = [Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors]
     examination = Examination(ops, pairs, functions, lowest=near is None)
     if slack and len(kept := _whole_levels(pairs, count, near, examination)) < len(functions):
@@ -98,15 +110,20 @@ def solve(
 
 
 def _eigenpairs(
-    system: System, count: int, near: float | None, whole: bool, slack: float
+    system: System,
+    count: int,
+    near: float | None,
+    whole: bool,
+    slack: float,
+    memory_limit: float | None,
 ) -> tuple[Operators, eigen.Eigenpairs]:
     ops = operators(system)
-    if near is not None and _may_assemble(ops):
+    if near is not None and _may_assemble(ops, count, memory_limit):
         ops = operators(replace(system, engine="assembled"))
     try:
         return ops, eigen.solve(ops, count, near, whole=whole, slack=slack)
     except ConvergenceError as error:
-        if not _may_assemble(ops):
+        if not _may_assemble(ops, count, memory_limit):
             raise
         note(f"{error}; trying the assembled engine")
     ops = operators(replace(system, engine="assembled"))
@@ -126,7 +143,7 @@ def _whole_levels(
     return np.concatenate([level for level in levels if np.isin(level, wanted).any()])
 
 
-def _may_assemble(ops: Operators) -> bool:
+def _may_assemble(ops: Operators, count: int, memory_limit: float | None) -> bool:
     """Whether the user allows a factorised matrix, it would help, and it is small enough."""
     degree, dimension = ops.space.degree, ops.dimension
     entries = ops.size * (degree + 2) ** dimension
@@ -136,4 +153,7 @@ def _may_assemble(ops: Operators) -> bool:
         ops.system.engine == "auto"
         and ops.costly_inverse
         and entries <= _FACTORISABLE[ops.dimension]
+        and footprint.fits(
+            ops.system, footprint.Work(engine="assembled", sought=count), memory_limit
+        )
     )

@@ -48,24 +48,33 @@ def step_times(start: float, dt: float, until: float | None, laser: Laser) -> Ar
             f"the pulse starts at t = {laser.pulse.start:g}, before the run does. Delay it, or "
             "start earlier by initial.at(pulse.start)"
         )
+    return even_steps(start, positive_number("dt", dt), end_time(start, until, laser))
+
+
+def end_time(start: float, until: float | None, laser: Laser) -> float:
     if until is None:
         if laser.pulse is None or laser.pulse.end <= start:
             raise ValueError("say when the run ends, by until=; there is no pulse still to end")
         until = laser.pulse.end
-    dt, until = positive_number("dt", dt), finite_number("until", until)
+    until = finite_number("until", until)
     if until <= start:
         raise ValueError(
             f"until = {until:g} is not after the initial state's time, {start:g}; "
             "it is the time at the end, not a duration"
         )
-    return even_steps(start, dt, until)
+    return until
+
+
+def step_count(start: float, dt: float, until: float) -> int:
+    steps = (until - start) / positive_number("dt", dt) * (1 - 1e-14) - 1e-9
+    if steps > 1e8:
+        count = f"{steps:.1e}" if math.isfinite(steps) else "countless"
+        raise ValueError(f"dt = {dt:g} makes {count} steps; are dt and until in atomic units?")
+    return max(1, math.ceil(steps))
 
 
 def even_steps(start: float, dt: float, until: float) -> Array:
-    steps = max(1, math.ceil((until - start) / dt * (1 - 1e-14) - 1e-9))
-    if steps > 1e8:
-        raise ValueError(f"dt = {dt:g} makes {steps:.1e} steps; are dt and until in atomic units?")
-    return np.append(start + dt * np.arange(steps), until)
+    return np.append(start + dt * np.arange(step_count(start, dt, until)), until)
 
 
 def fields_within(laser: Laser, times: Array, shares: Array) -> Array:
