@@ -1,15 +1,16 @@
 """The loop over a run's steps."""
 
 import logging
+import time
 from contextlib import suppress
 
 import numpy as np
 
-from . import threads, timeline
+from . import parallel, threads, timeline
 from .arrays import Array
 from .checks.watch import Watch
 from .interrupts import Interrupts
-from .model.record import Record
+from .model.record import PacedRecord, Pacing, Record
 from .observables.measure import Meter
 from .operators.images import Images
 from .operators.interface import Operators
@@ -21,6 +22,10 @@ from .storage.journal import Journal
 
 _STEPS_BETWEEN_CHECKS = 5
 _log = logging.getLogger("tdsez_fem")
+
+
+class OutOfTime(Exception):
+    """The run has met its deadline, and stopped at a checkpoint. It is raised on all ranks."""
 
 
 class March:
@@ -36,6 +41,7 @@ class March:
     ) -> None:
         self.operators, self.schedule = operators, schedule
         self._stepper, self._watch, self._record = stepper, watch, record
+        self._pacing = record.pacing if isinstance(record, PacedRecord) else Pacing()
         self._last = len(schedule.times) - 1
         self.rows = self.recorded_before(self._last)[0] + 1
 
@@ -53,7 +59,7 @@ class March:
         interrupts: Interrupts | None,
     ) -> Wavefunction:
         """The final state, from the initial one or from a checkpoint."""
-        ops, (_, times, _, step_fields, last_whole) = self.operators, self.schedule
+        ops, times, step_fields = self.operators, self.schedule.times, self.schedule.step_fields
         first = step = 0
         if checkpoint:
             first = step = checkpoint.step
@@ -65,25 +71,27 @@ class March:
                 while True:
                     self._keep(step, before, batch, meter, journal)
                     before = batch.pick([len(batch) - 1])
-                    if (
-                        interrupts
-                        and step <= last_whole
-                        and (interrupts.due() or step == last_whole)
-                    ):
-                        self._checkpoint(step, before, meter, journal, interrupts)
+                    if interrupts and step <= self.schedule.last_whole:
+                        self._checkpoint_if_due(first, step, before, meter, journal, interrupts)
                     _log.debug("step %d, after %d iterations", step, self._stepper.iterations)
                     progress.update((step - first) / max(self._last - first, 1))
                     if step == self._last:
                         return self._wavefunction(step, before.vectors[0])
-                    # Batches grow from one step, and end at the last whole one for its checkpoint.
-                    end = step + min(self._stepper.batch, step - first + 1)
-                    end = min(end, last_whole if step < last_whole else self._last)
+                    end = self._end_of_batch(first, step)
                     lengths = np.diff(times[step : end + 1])
                     batch, step = self._stepper.advance(before, lengths, step_fields[step:end]), end
         except BaseException:
             with suppress(OSError):  # the disk may be what failed
                 journal.rescue()
             raise
+
+    def _end_of_batch(self, first: int, step: int) -> int:
+        """Batches grow from one step, and end at each step that has a checkpoint of its own."""
+        last_whole, stride = self.schedule.last_whole, self._pacing.stride
+        end = step + min(self._stepper.batch, step - first + 1)
+        if stride:
+            end = min(end, (step // stride + 1) * stride)
+        return min(end, last_whole if step < last_whole else self._last)
 
     def _keep(
         self, last: int, before: Images, batch: Images, meter: Meter, journal: Journal
@@ -105,15 +113,33 @@ class March:
                 before = Images(self.operators, np.vstack([before.vectors, batch.vectors])[due])
             self._watch.check(schedule.times[steps[due]], before, batch.pick(due))
 
-    def _checkpoint(
-        self, step: int, state: Images, meter: Meter, journal: Journal, interrupts: Interrupts
+    def _checkpoint_if_due(
+        self,
+        first: int,
+        step: int,
+        state: Images,
+        meter: Meter,
+        journal: Journal,
+        interrupts: Interrupts,
     ) -> None:
+        """The last whole step always has one, from which a longer run can go on."""
+        stride, deadline, written = self._pacing
+        on_the_way = first < step < self._last  # so that even the shortest job makes headway
+        counted = on_the_way and stride is not None and step % stride == 0
+        late = on_the_way and deadline is not None and _has_passed(deadline)
+        asked = interrupts.due() or counted or late
+        if not asked and step < self.schedule.last_whole:
+            return
         psi, measured = self._wavefunction(step, state.vectors[0]), step % self._record.every == 0
         amplitudes = meter.last_but_one if measured or step == self._last else meter.previous
         journal.add_checkpoint(Checkpoint(step, psi, amplitudes))
-        if interrupts.signalled:
+        if written and asked and on_the_way:
+            written()
+        if interrupts.signalled or late:
             note(f"wrote a checkpoint at t = {psi.time:g}")
         interrupts.pass_on()
+        if late:
+            raise OutOfTime
 
     def _due(self, steps: Array, stride: int) -> Array:
         return np.flatnonzero((steps % stride == 0) | (steps == self._last))
@@ -121,3 +147,8 @@ class March:
     def _wavefunction(self, step: int, vector: Array) -> Wavefunction:
         block = self.operators.to_stored(self.operators.vector(vector))
         return Wavefunction(self.operators.space, block, float(self.schedule.times[step]))
+
+
+def _has_passed(deadline: float) -> bool:
+    """By the clock of any rank."""
+    return bool(parallel.total(np.array([time.monotonic() >= deadline], int))[0])

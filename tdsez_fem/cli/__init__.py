@@ -2,6 +2,7 @@
 
 import io
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,11 +10,13 @@ from . import arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    began = time.monotonic()
     _spare_old_locales()
     words = list(sys.argv[1:] if argv is None else argv)
     if not words and Path(arguments.DEFAULT_DECK).is_file():
         words = ["run", arguments.DEFAULT_DECK]
     options = arguments.parse(words)
+    options.began = began
     if options.command == "doctor":
         from .doctor import examine
 

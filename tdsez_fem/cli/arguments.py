@@ -94,7 +94,12 @@ def _main_parser() -> _Parser:
     def add(name: str, summary: str, epilog: str | None = None) -> Any:
         return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
 
-    run = add("run", "solve a deck", "PETSc's options, such as -ksp_monitor, may follow the deck.")
+    following = (
+        "PETSc's options, such as -ksp_monitor, may follow the deck. So may TDSE-Z's: "
+        "-tdsez_estimate_memory RANKS for a dry run, -save_dipole AXES, -enable_gpu 0|1 and "
+        "-tdsez_degeneracy_tol SHARE."
+    )
+    run = add("run", "solve a deck", following)
     check = add("check", "validate a deck, and print its size without solving")
     for command in (run, check):
         command.add_argument("deck", type=Path, metavar="DECK")

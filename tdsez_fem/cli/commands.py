@@ -5,8 +5,9 @@ import sys
 from argparse import Namespace
 
 from .. import footprint, parallel
+from ..deck import flags, tools
 from ..deck import job as jobs
-from ..deck import tools
+from ..deck.dressing import Dressed
 from ..deck.job import Job
 from ..parallel import echo
 from ..progress import Progress, note
@@ -15,10 +16,14 @@ from ..storage.directory import Directory
 
 def run(options: Namespace) -> None:
     job = _read(options)
+    if job.flags.dry_run_ranks:
+        echo(_summary(job))
+        echo("This was a dry run: nothing has been solved.")
+        return
     if verbose := job.deck["Verbose"]:
         echo(_summary(job))
     Progress.silent = not verbose
-    sys.argv[1:] = options.petsc  # PETSc reads them as it starts, below
+    sys.argv[1:] = petsc = job.flags.petsc  # PETSc reads them as it starts, below
     from ..backend import PETSc
     from ..deck import running
 
@@ -30,16 +35,18 @@ def run(options: Namespace) -> None:
             note("stopped; the same command with --resume goes on")
         raise
     except PETSc.Error as error:
-        if not options.petsc:
+        if not petsc:
             raise
         reason = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-        raise ValueError(f"PETSc failed with {' '.join(options.petsc)}: {reason}") from None
+        raise ValueError(f"PETSc failed with {' '.join(petsc)}: {reason}") from None
     if verbose:
         for result in filter(None, results):
             echo(f"\n{result!r}")
         echo(f"\nThe results are in {options.out / 'static'} and {options.out / 'td'}.")
+    if (propagated := results[1]) and not propagated.complete:
+        note("stopped at CheckpointWallTime; Restart = 1, or --resume, goes on")
     given = PETSc.Options().getAll()
-    if unused := [w for w in options.petsc if w[1:] in given and not PETSc.Options().used(w)]:
+    if unused := [w for w in petsc if w[1:] in given and not PETSc.Options().used(w)]:
         note(f"warning: nothing used the option(s) {' '.join(unused)}")
 
 
@@ -66,7 +73,7 @@ def tool(name: str, options: Namespace) -> None:
 
 
 def _read(options: Namespace) -> Job:
-    job = jobs.read(options.deck, options.set)
+    job = jobs.read(options.deck, options.set, flags.parse(options.petsc, options.began))
     for notice in dict.fromkeys(job.deck.notices):
         note(notice)
     return job
@@ -84,16 +91,20 @@ def _summary(job: Job) -> str:
     }
     if deck["NBoundStates"]:
         rows["states"] = f"{deck['NBoundStates']} nearest {deck['TargetEigenvalue']:g} hartree"
-        rows["states"] += ", in the Kramers-Henneberger potential" * (deck["Mode"] == "kh")
+        if isinstance(system.potential, Dressed):
+            samples = len(system.potential.rules[-1].times)
+            rows["states"] += f", in the Kramers-Henneberger potential of {samples:,} samples"
     if job.propagation:
-        steps, absorber = len(job.propagation.times) - 1, job.propagation.absorber
+        steps, absorber = job.propagation.steps, job.propagation.absorber
         rows["steps"] = f"{steps:,} of {deck['TimeStep']:g} by {deck['Propagator']}"
         rows["steps"] += f", with an absorber {absorber.width:g} bohr wide" if absorber else ""
-        if stride := job.propagation.record.snapshots:
-            count = -(-steps // stride) + 1
+        if count := job.work.snapshots:
             size = _size(16 * count * footprint.unknowns(system))
             rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"
-    rows["memory"] = f"about {_size(job.memory)} on {parallel.size()} rank(s)"
+    memory = job.memory
+    rows["engine"] = job.work.engine
+    rows["memory"] = f"about {_size(memory)} on {job.ranks} rank(s)"
+    rows["memory"] += f", or {_size(memory / job.ranks)} on each" * (job.ranks > 1)
     return "\n".join(f"{name:10} {text}" for name, text in rows.items())
 
 

@@ -20,6 +20,7 @@ _IN_A_DECK = {
     "dt ": "TimeStep",
     "initial vanishes": "InitialState, WavepacketCenter",
     "engine='assembled'": "Engine = assembled",
+    "memory_limit": "MemoryLimit",
 }
 
 
@@ -44,7 +45,7 @@ def guarded(task: Callable[[], None]) -> int:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return f"out of memory. {error}"
+        return f"out of memory. {_for_decks(str(error))}"
     if isinstance(error, OSError) and error.strerror and not error.filename:
         return error.strerror
     return str(error) if isinstance(error, DeckError) else _for_decks(str(error))
@@ -56,10 +57,13 @@ def _for_decks(message: str) -> str:
 
 
 def _plainly(show: Callable[..., None]) -> Callable[..., None]:
+    said: set[str] = set()
+
     def show_plainly(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if issubclass(category, AccuracyWarning):
-            note(f"warning: {_for_decks(str(message))}")
-        else:
+        if not issubclass(category, AccuracyWarning):
             show(message, category, *rest, **named)
+        elif str(message) not in said:
+            said.add(str(message))
+            note(f"warning: {_for_decks(str(message))}")
 
     return show_plainly

@@ -35,6 +35,8 @@ def write(path: Path, space: ProductSpace, direction: str) -> None:
             stream.seek(start + 4 * entries + 16 * done)
             stream.write(part.data.astype(">c16").data)
             done += part.nnz
+    with hdf5.whole(path.with_name(f"{path.name}.info")) as temporary:  # as PETSc's viewer leaves
+        temporary.write_text("-matload_block_size 1\n")
 
 
 def _moment(axis: Axis, power: int) -> Any:

@@ -21,7 +21,6 @@ from ..storage.directory import Directory
 from ..version import __version__
 from .dressing import Dressed
 from .job import Job
-from .settings import Deck
 
 _ENERGIES = (
     "kinetic_energy", "potential_energy", "interaction_energy", "energy", "inverse_mass", "norm",
@@ -33,16 +32,21 @@ def eigen_path(directory: Directory) -> Path:
     return directory.root / "static" / f"{directory.name}_eigen.h5"
 
 
-def run_paths(directory: Directory) -> tuple[Path, Path]:
-    """Those of the tables and of the snapshots."""
-    start = directory.root / "td" / str(directory.name)
-    return Path(f"{start}_observables.h5"), Path(f"{start}_wfs.h5")
+def run_paths(directory: Directory) -> tuple[Path, ...]:
+    """Those of the tables, of the snapshots and of the stepper's description."""
+    kinds = ["observables", "wfs"]
+    if directory.name != "ts":  # whose td/ts_ts.h5 is our own file
+        kinds.append("ts")
+    return tuple(directory.root / "td" / f"{directory.name}_{kind}.h5" for kind in kinds)
 
 
-def request(deck: Deck) -> str:
+def request(job: Job) -> str:
     """The keys that choose the states and sign the tables, but are no part of a system or a run."""
     chosen = ("NBoundStates", "TargetEigenvalue", "EnableLzDiag", "Charge")
-    return ", ".join(f"{key} = {deck[key] + 0!r}" for key in chosen)
+    parts = [f"{key} = {job.deck[key] + 0!r}" for key in chosen]
+    if job.flags.degeneracy is not None:
+        parts.append(f"-tdsez_degeneracy_tol {job.flags.degeneracy!r}")
+    return ", ".join(parts)
 
 
 def states_request(directory: Directory) -> str | None:
@@ -57,7 +61,7 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
     deck, space, dipoles = job.deck, states[0].space, states.dipoles
 
     def fill(file: h5py.File) -> None:
-        file.attrs["request"] = request(deck)
+        file.attrs["request"] = request(job)
         file["spectrum"] = _pairs(states.energies)
         _metadata(file.create_group("run_metadata"), job, states)
         for axis, matrix in zip(space.mesh.directions, dipoles, strict=True):
@@ -77,27 +81,40 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
 
 
 def write_run(job: Job, directory: Directory, run: Run) -> None:
-    """The tables; and of a finished run, the snapshots."""
-    tables, snapshots = run_paths(directory)
-    level = job.deck["HDF5CompressLevel"] if job.deck["HDF5Compress"] else None
+    """The tables; and of a finished run, the snapshots. Neither has an extra entry for the end."""
+    assert job.propagation
+    tables, snapshots, *stepper = run_paths(directory)
+    deck, steps, space = job.deck, job.propagation.steps, run.final.space
+    level = deck["HDF5CompressLevel"] if deck["HDF5Compress"] else None
+    rows = steps // job.propagation.record.every + 1
 
     def fill_tables(file: h5py.File) -> None:
         file.attrs["complete"] = run.complete
         for name, columns in _tables(job, run):
-            data = np.column_stack([run.time, *columns])
+            data = np.column_stack([run.time, *columns])[:rows]
             file.create_dataset(name, data=data, compression=level)
 
     def fill_snapshots(file: h5py.File) -> None:
-        assert job.propagation and isinstance(space, ProductSpace)
-        count = (len(job.propagation.times) - 1) // job.deck["OutputStrideWFS"] + 1
-        _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
+        assert isinstance(space, ProductSpace)
+        if run.snapshots:
+            count = steps // deck["OutputStrideWFS"] + 1
+            _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
         _knots(file, space)
 
     _write(tables, job, fill_tables)
-    space = run.final.space
-    boxed = isinstance(space, ProductSpace) and not space.mesh.cylindrical
-    if run.complete and run.snapshots and boxed:
+    if not run.complete:
+        return
+    if isinstance(space, ProductSpace) and not space.mesh.cylindrical:
         _write(snapshots, job, fill_snapshots)
+    if stepper and (deck["OutputStrideTS"] or "").strip("0. "):
+        _write(stepper[0], job, lambda file: _stepper(file.create_group("timestepper"), job))
+
+
+def _stepper(group: h5py.Group, job: Job) -> None:
+    """TDSE-Z's file of this name describes PETSc's time stepper, and holds no physics."""
+    assert job.propagation
+    group.attrs.update({key: job.deck[key] for key in ("Propagator", "TimeStep", "FinalTime")})
+    group.attrs["steps"] = job.propagation.steps
 
 
 def _write(path: Path, job: Job, fill: Callable[[h5py.File], None]) -> None:

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..model.coefficient import Coefficient, Points
+from ..model.quiver import RETURNING
 from .settings import Deck
 
 _SAMPLES = 20_001
@@ -44,6 +45,18 @@ class Field:
         along = partial(self, list(self.texts)[strongest])
         first, last = (brentq(along, *times[i : i + 2], xtol=1e-14) for i in changes[[0, -1]])
         return np.pi * (len(changes) - 1) / (last - first)
+
+    def returning_energy(self) -> float | None:
+        """3.17 U_p, at unit mass; None for a field that does not oscillate."""
+        peak = np.abs(self.sampled()[1]).max(initial=0)
+        if not peak or not (frequency := self.frequency()):
+            return None
+        return RETURNING * (peak / (2 * frequency)) ** 2
+
+
+def binding_energy(deck: Deck) -> float:
+    """As TDSE-Z guesses it before there are states: by the target, or else hydrogen's."""
+    return -deck["TargetEigenvalue"] if deck["TargetEigenvalue"] < 0 else 0.5
 
 
 def _components(deck: Deck, axes: str) -> dict[str, str]:

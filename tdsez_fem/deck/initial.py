@@ -43,14 +43,28 @@ def weights(deck: Deck) -> dict[int, complex]:
     """The coefficient of each eigenstate in the initial state, by its place in the deck's order."""
     with deck.blame("InitialState"):
         found = _terms(_compact(deck))
-        if max(found) >= deck["NBoundStates"]:
-            raise ValueError(
-                f"state {max(found)} needs NBoundStates of at least {max(found) + 1}, since they "
-                "count from 0"
-            )
+        _check_range(deck, found)
         if not 0 < (norm := math.hypot(*map(abs, found.values()))) < math.inf:
             raise ValueError(f"the superposition has the norm {norm:g}")
     return {n: c / norm for n, c in found.items()} if deck["NormalizeInitialState"] else found
+
+
+def check_unused(deck: Deck) -> None:
+    """With no propagation nothing starts from it, but the states that it names must exist."""
+    try:
+        found = _terms(_compact(deck))
+    except ValueError:
+        return
+    with deck.blame("InitialState"):
+        _check_range(deck, found)
+
+
+def _check_range(deck: Deck, found: dict[int, complex]) -> None:
+    if max(found) >= deck["NBoundStates"]:
+        raise ValueError(
+            f"state {max(found)} needs NBoundStates of at least {max(found) + 1}, since they "
+            "count from 0"
+        )
 
 
 def superpose(found: dict[int, complex], states: Sequence[Wavefunction]) -> Wavefunction:

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 
 import numpy as np
 
-from .. import footprint, parallel, timeline
+from .. import parallel, timeline
 from ..arrays import Array
+from ..footprint import Work, peak_memory
 from ..meshes.product import ProductMesh
 from ..model.absorber import Absorber, absorbing_potential
 from ..model.coefficient import Field as Sampled
 from ..model.coefficient import Formula, Points
 from ..model.record import Record
 from ..model.system import System
-from . import geometry, initial, keys, settings, text, values
-from .fields import Field
+from . import checkpointing, geometry, initial, keys, settings, sizing, text, values
+from .fields import Field, binding_energy
+from .flags import Flags
 from .settings import Deck
 
 _ABSENT = {
@@ -49,9 +51,18 @@ class Propagation:
     laser: dict[str, str]
     absorber: Absorber | None
     record: Record
-    times: Array
+    dt: float
+    until: float
     outputs: frozenset[str]
     """The words of PhysicsOutput that are on."""
+
+    @property
+    def steps(self) -> int:
+        return timeline.step_count(0.0, self.dt, self.until)
+
+    @cached_property
+    def times(self) -> Array:
+        return timeline.even_steps(0.0, self.dt, self.until)
 
 
 @dataclass(frozen=True)
@@ -62,8 +73,19 @@ class Job:
     propagation: Propagation | None
     dipole_axes: str
     """Those whose operator is to be written."""
-    memory: float
-    """The estimated peak, in bytes."""
+    work: Work
+    """What the memory depends on, with the engine."""
+    flags: Flags
+
+    @property
+    def ranks(self) -> int:
+        """Those that the job is meant for, which in a dry run are not those that read it."""
+        return self.flags.dry_run_ranks or parallel.size()
+
+    @property
+    def memory(self) -> float:
+        """The estimated peak on all those ranks together, in bytes."""
+        return peak_memory(self.system, self.work, self.ranks).used
 
 
 @dataclass(frozen=True, init=False)
@@ -86,18 +108,22 @@ def _(absorber: LegacyAbsorber, _: System) -> Sampled:
     return W
 
 
-def read(path: Path, overrides: Sequence[str] = ()) -> Job:
-    return translate(settings.parse(parallel.on_root(lambda: text.read(path)), path, overrides))
+def read(path: Path, overrides: Sequence[str] = (), flags: Flags | None = None) -> Job:
+    flags = flags or Flags()
+    content = parallel.on_root(lambda: text.read(path))
+    return translate(settings.parse(content, path, [*overrides, *flags.overrides]), flags)
 
 
-def translate(deck: Deck) -> Job:
+def translate(deck: Deck, flags: Flags | None = None) -> Job:
+    flags = flags or Flags()
     _refuse_what_is_absent(deck)
     _review_old_keys(deck)
-    if given := [key for key in deck.given if key.startswith(("PotentialDerivative", "dinvMass"))]:
-        deck.notices.append(f"{deck.path}: {', '.join(given)}: ignored; derivatives are derived")
     propagating = deck["EnablePropagation"] and deck["Mode"] == "td"
     if not propagating and not deck["NBoundStates"]:
         raise deck.error("NBoundStates", "with no states and no propagation there is nothing to do")
+    checkpointing.review_keys(deck, propagating=propagating)
+    if not propagating:
+        initial.check_unused(deck)
 
     mesh = geometry.mesh_from_file(deck)
     names = geometry.coordinates(deck, mesh)
@@ -114,8 +140,18 @@ def translate(deck: Deck) -> Job:
     system = geometry.system(deck, mesh, sign, field)
     _probe(deck, system)
     propagation = _propagation(deck, system, sign, field) if propagating and field else None
-    memory = _check_size(deck, system, propagation)
-    return Job(deck, system, field, propagation, _dipole_axes(deck, system), memory)
+    work = sizing.work_of(deck, system, flags)
+    if propagation and field:
+        work = sizing.with_run(
+            work, system, propagation.initial, field, propagation.steps, propagation.record
+        )
+    if not flags.dry_run_ranks:  # which is how to learn what a larger machine would need
+        sizing.check(deck, system, work)
+    if propagation and field:
+        for axis in field.texts if not flags.dry_run_ranks else ():
+            field(axis, propagation.times)  # checks that it is finite
+        _review_stride(deck, system, field, propagation)
+    return Job(deck, system, field, propagation, _dipole_axes(deck, system), work, flags)
 
 
 def _refuse_what_is_absent(deck: Deck) -> None:
@@ -144,9 +180,7 @@ def _propagation(deck: Deck, system: System, sign: float, field: Field) -> Propa
     if deck["TimeStep"] <= 0:
         raise deck.error("TimeStep", "it must be positive")
     with deck.blame("TimeStep", "FinalTime"):
-        times = timeline.even_steps(0.0, deck["TimeStep"], deck["FinalTime"])
-    for axis in field.texts:
-        field(axis, times)
+        timeline.step_count(0.0, deck["TimeStep"], deck["FinalTime"])  # checks the number
     start = initial.formula(deck, len(system.mesh.directions)) or initial.weights(deck)
 
     words = set(deck["PhysicsOutput"])
@@ -156,13 +190,48 @@ def _propagation(deck: Deck, system: System, sign: float, field: Field) -> Propa
     outputs = frozenset(_SERIES if "all" in words else words & _SERIES.keys())
     kinds = 2 if deck["NBoundStates"] else 1
     record = Record(
+        every=max(deck["OutputStrideObs"], 1),
         observables=sorted(n for word in outputs for part in _SERIES[word][:kinds] for n in part),
         ehrenfest="acceleration" in outputs and _by_mean_force(deck, system),
         snapshots=deck["OutputStrideWFS"] or None if "wfs" in outputs else None,
         checkpoint_seconds=deck["CheckpointInterval"],
     )
     laser = {axis: geometry.scaled(text, sign) for axis, text in field.texts.items()}
-    return Propagation(start, laser, _absorber(deck, system), record, times, outputs)
+    absorber = _absorber(deck, system)
+    return Propagation(start, laser, absorber, record, deck["TimeStep"], deck["FinalTime"], outputs)
+
+
+def _review_stride(deck: Deck, system: System, field: Field, propagation: Propagation) -> None:
+    """Warn if the rows lie too far apart for the frequencies in them, by TDSE-Z's rule."""
+    stride, tables = propagation.record.every, propagation.outputs - {"wfs"}
+    if stride == 1 or not tables:
+        return
+    highest, name = binding_energy(deck), "the binding energy"
+    if deck["TargetEigenvalue"] >= 0:  # hydrogen's is no measure for a semiconductor's well
+        highest = min(highest, _depth(system))
+    if tables != {"autocorrelation"} and (returning := field.returning_energy()):
+        highest, name = highest + returning, "the harmonic cut-off"
+    if (held := np.pi / (stride * propagation.dt)) >= 2 * highest:
+        return
+    if held < highest:
+        verdict = f"below {name}, {highest:.3g}, so a spectrum of them will be wrong"
+    else:
+        verdict = f"less than twice {name}, {highest:.3g}, so a spectrum of them may be aliased"
+    safe = max(int(np.pi / (2 * highest * propagation.dt)), 1)
+    deck.notice(
+        "OutputStrideObs",
+        f"warning: the tables hold frequencies up to {held:.3g} hartree. That is {verdict}. "
+        f"The largest safe stride is {safe}",
+    )
+
+
+def _depth(system: System) -> float:
+    """The range of the potential over the mesh, from a few samples."""
+    if system.V.expression is None:
+        return np.inf
+    lines = (np.linspace(lo, hi, 41) for lo, hi in system.mesh.bounds)
+    values = system.V.expression(*np.ix_(*lines))
+    return float(np.ptp(values)) if np.isfinite(values).all() else np.inf
 
 
 def _by_mean_force(deck: Deck, system: System) -> bool:
@@ -197,29 +266,6 @@ def _absorber(deck: Deck, system: System) -> Absorber | None:
     return absorber
 
 
-def _check_size(deck: Deck, system: System, propagation: Propagation | None) -> float:
-    if deck["NBoundStates"] > (unknowns := footprint.unknowns(system)):
-        raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
-    rows = len(propagation.times) if propagation else 0
-    mixed = list(propagation.laser) if propagation else []
-    if propagation and not (
-        isinstance(propagation.initial, dict) and len(propagation.initial) == 1
-    ):
-        mixed = list(system.mesh.coordinates)
-    forces = bool(propagation and propagation.record.ehrenfest)
-    needed = footprint.peak_memory(
-        system, states=deck["NBoundStates"], rows=rows, mixed=mixed, forces=forces
-    )
-    limit = 1e9 * deck["MemoryLimit"] if deck["MemoryLimit"] else footprint.available_memory()
-    if needed > limit:
-        raise text.DeckError(
-            f"{deck.path}: {unknowns:,} unknowns, {deck['NBoundStates']:,} state(s) and {rows:,} "
-            f"rows need about {needed / 1e9:,.1f} GB of memory, and there are {limit / 1e9:,.1f}. "
-            "Make the problem smaller, use more nodes, or to try all the same, raise MemoryLimit"
-        )
-    return needed
-
-
 def _probe(deck: Deck, system: System) -> None:
     """Try the coefficients at a few points, so that the usual slips are told with their line."""
     if isinstance(mesh := system.mesh, ProductMesh):
@@ -232,9 +278,7 @@ def _probe(deck: Deck, system: System) -> None:
 
 def _dipole_axes(deck: Deck, system: System) -> str:
     existing, asked = "".join(system.mesh.directions), deck["SaveDipoleAxes"].lower()
-    letters = {"all": existing, "none": "", "": existing * deck["SaveDipoleMatrix"]}.get(
-        asked, asked
-    )
+    letters = {"all": existing, "none": "", "": "x" * deck["SaveDipoleMatrix"]}.get(asked, asked)
     if set(letters) - set("xyz, "):
         raise deck.error("SaveDipoleAxes", "it takes letters of xyz, all or none")
     axes = "".join(axis for axis in existing if axis in letters)

@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 from .. import meshes
 from ..arrays import Array
 from ..model.expression import Expression
-from ..model.quiver import RETURNING
-from .fields import Field
+from .fields import Field, binding_energy
 from .settings import Deck
 
 MOST_ELEMENTS = 10_000_000
@@ -93,11 +92,9 @@ def _widest_for(deck: Deck, field: Field, axis: str) -> float:
     """A quarter of the wavelength of a returning electron; 0 for no limit."""
     if (factor := deck["TransverseElementFactor"]) < 1:
         raise deck.error("TransverseElementFactor", "it must be at least 1")
-    peak = np.abs(field.sampled()[1]).max(initial=0)
-    if not peak or not (frequency := field.frequency()):
+    if (returning := field.returning_energy()) is None:
         return 0.0
-    binding = -deck["TargetEigenvalue"] if deck["TargetEigenvalue"] < 0 else 0.5
-    k = math.sqrt(2 * (RETURNING * (peak / (2 * frequency)) ** 2 + binding))
+    k = math.sqrt(2 * (returning + binding_energy(deck)))
     return math.pi / (2 * k) * (1 if axis in field.texts else factor)
 
 

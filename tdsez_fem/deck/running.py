@@ -1,27 +1,26 @@
 """Runs a deck's job, into our files and TDSE-Z's."""
 
 import glob
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from .. import parallel
 from ..evolution import propagate
 from ..loading import load
+from ..marching import OutOfTime
+from ..model.record import PacedRecord, Pacing
 from ..operators import gpu
 from ..progress import note
 from ..run import Run
-from ..solvers.conventions import runs
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import space_of
 from ..states import States
-from ..stationary import eigenstates
-from ..storage import eigendata, hdf5
+from ..storage import eigendata, hdf5, runs
 from ..storage.directory import Directory
-from . import dipole_matrix, export, initial
+from . import checkpointing, dipole_matrix, export, initial, levels, tools
 from .job import Job
 
 _COPY_MARK = "# Written by tdsez-fem: the deck of the results here, as it was understood.\n"
@@ -30,28 +29,33 @@ _COPY_MARK = "# Written by tdsez-fem: the deck of the results here, as it was un
 def run(
     job: Job, directory: Directory, *, resume: bool = False
 ) -> tuple[States | None, Run | None]:
+    """The run is unfinished if it stopped at CheckpointWallTime."""
     if job.deck["EnableGPU"]:
         gpu.request()
     with Directory.claim(directory) as directory:
         directory = replace(directory, derived=export.run_paths(directory))
-        resume = resume and job.propagation is not None
+        resume = (resume or job.deck["Restart"]) and job.propagation is not None
         stored = parallel.on_root(lambda: directory.pieces() or directory.find("td/ts"))
+        shown = checkpointing.path(job.deck, directory) if job.propagation else None
+        checkpointing.check_restart(job.deck, directory, shown, stored=bool(stored))
         if resumed := bool(resume and stored):
-            states = _stored_states(job, directory)
+            job, states = _as_it_began(job, directory), _stored_states(job, directory)
         else:
-            states = _states(job) if job.deck["NBoundStates"] else None
-            directory.set_aside(keep_states=False, also=_companions(job, directory))
+            states = levels.find(job) if job.deck["NBoundStates"] else None
+            directory.set_aside(keep_states=False, also=_companions(job, directory, shown))
             if states:
                 eigendata.write(directory.path("static/EigenData"), states)
             _export_static(job, directory, states)
         if job.propagation is None:
             return states, None
+        pacing = checkpointing.pacing(job.deck, directory, shown, job.flags.began)
         try:
-            result = _propagate(job, directory, states, resume)
+            result = _propagate(job, directory, states, pacing, resume)
+        except OutOfTime:
+            result = _so_far(directory)
         except (KeyboardInterrupt, SystemExit):
             with suppress(OSError):
-                if isinstance(so_far := load(directory.root, name=directory.name), Run):
-                    export.write_run(job, directory, so_far)
+                export.write_run(job, directory, _so_far(directory))
             raise
         export.write_run(job, directory, result)
         if resumed:  # the deck may now ask for other files
@@ -59,62 +63,50 @@ def run(
         return states, result
 
 
-def _propagate(job: Job, directory: Directory, states: States | None, resume: bool) -> Run:
+def _propagate(
+    job: Job, directory: Directory, states: States | None, pacing: Pacing, resume: bool
+) -> Run:
     assert job.propagation
     start = job.propagation.initial
     return propagate(
         job.system,
         initial.superpose(start, states or ()) if isinstance(start, dict) else start,
         laser=job.propagation.laser,
-        dt=job.deck["TimeStep"],
-        until=job.deck["FinalTime"],
+        dt=job.propagation.dt,
+        until=job.propagation.until,
         method=job.deck["Propagator"],
         absorber=job.propagation.absorber,
         project=states,
-        record=job.propagation.record,
+        record=PacedRecord(job.propagation.record, pacing),
         out=directory,
         resume=resume,
+        memory_limit=math.inf,  # the deck has been checked, in its own words
     )
 
 
-def _states(job: Job) -> States:
-    """Those nearest the target, in order of their distance from it, with no level cut."""
-    count, target = job.deck["NBoundStates"], job.deck["TargetEigenvalue"]
-    # The lowest states are much the quicker to find, and usually they are the nearest too.
-    states = eigenstates(job.system, count, whole_levels=True)
-    lowest = states.energies[0]
-    if target > np.mean(states.energies[[0, -1]]):
-        with suppress(ValueError):  # there are no more
-            states = eigenstates(job.system, len(states) + 1, whole_levels=True)
-        if target > np.mean(states.energies[[0, -1]]):
-            states = eigenstates(job.system, count, near=target, whole_levels=True)
-    if job.deck["EnableLzDiag"] and len(job.system.mesh.directions) == 2:
-        states = states.by_angular_momentum()
+def _so_far(directory: Directory) -> Run:
+    if not isinstance(stored := load(directory.root, name=directory.name), Run):
+        raise FileNotFoundError(f"the run in {directory.root} has not begun")
+    return stored
 
-    energies = states.energies.copy()
-    ascending = np.argsort(energies, kind="stable")
-    gaps = np.maximum(1e-9 * np.ptp(energies), 1e-13 * np.abs(energies[ascending][1:]))
-    levels = [np.sort(ascending[level]) for level in runs(energies[ascending], gaps)]
-    for level in levels:
-        energies[level] = energies[level].mean()
-    # Rounded, so that of two levels equally far the lower comes first, whatever their last digits.
-    scale = np.abs(energies - target).max() or 1.0
-    levels.sort(key=lambda level: round(abs(energies[level[0]] - target) / scale, 9))
-    first, called_ground = energies[levels[0][0]], job.deck["InitialState"].lower() == "ground"
-    if job.propagation and called_ground and first - lowest > 1e-6 * scale:
-        note(
-            f"InitialState: ground is the state nearest TargetEigenvalue, at {first:.6g} hartree. "
-            f"The lowest is at {lowest:.6g}; to start there, set TargetEigenvalue below it"
-        )
-    kept = 1 + np.searchsorted(np.cumsum(list(map(len, levels))), count)
-    return replace(states, energies=energies, near=target)[np.concatenate(levels[:kept])]
+
+def _as_it_began(job: Job, directory: Directory) -> Job:
+    """A stored run may have taken the discrete acceleration for a smooth formula in pieces."""
+    assert job.propagation
+    record = job.propagation.record
+    stored = runs.read(directory) if record.ehrenfest else None
+    if stored is None or stored.inputs["record"]["ehrenfest"]:
+        return job
+    note("the run goes on with the discrete acceleration, with which it began")
+    propagation = replace(job.propagation, record=replace(record, ehrenfest=False))
+    return replace(job, propagation=propagation)
 
 
 def _stored_states(job: Job, directory: Directory) -> States | None:
     """`propagate` compares the system and the run. The request for states is compared here."""
     found = eigendata.find(directory)
     asked = parallel.on_root(lambda: export.states_request(directory)) if found else None
-    if asked != (request := export.request(job.deck) if job.deck["NBoundStates"] else None):
+    if asked != (request := export.request(job) if job.deck["NBoundStates"] else None):
         raise ValueError(
             "cannot resume, since this is not the stored run. Changed: the states, from "
             f"{asked or 'none'} to {request or 'none'}"
@@ -130,17 +122,22 @@ def _export_static(job: Job, directory: Directory, states: States | None) -> Non
         space, path = space_of(job.system), directory.root / f"static/{directory.name}_D{axis}.bin"
         assert isinstance(space, ProductSpace)
         parallel.on_root(partial(dipole_matrix.write, path, space, axis))
+    if job.dipole_axes and states:
+        parallel.on_root(lambda: tools.dipole_table(directory))
 
 
-def _companions(job: Job, directory: Directory) -> list[Path]:
+def _companions(job: Job, directory: Directory, checkpoint: Path | None) -> list[Path]:
     """The files beside our own that belong to a calculation of this name."""
     tails = ["tdm.txt"]
     for axis in "xyz":
-        tails += [f"D{axis}.bin", f"tdm_D{axis}.npy", f"drec_D{axis}.csv"]
+        tails += [f"D{axis}.bin", f"D{axis}.bin.info", f"tdm_D{axis}.npy", f"drec_D{axis}.csv"]
     static = directory.root / "static"
     paths = [static / f"{directory.name}_{tail}" for tail in tails]
     paths += static.glob(f"{glob.escape(str(directory.name))}_dij_D[xyz]_i*.csv")
     paths += [export.eigen_path(directory), *export.run_paths(directory)]
+    paths.append(checkpointing.default_path(directory))
+    if checkpoint and checkpoint not in paths and checkpoint.is_relative_to(directory.root):
+        paths.append(checkpoint)
     copy = _copy_path(job, directory)
     return [*paths, copy] if _is_ours(copy, job) else paths
 

@@ -13,7 +13,8 @@ from . import dialect, keys, text, values
 from .keys import KEYS
 from .text import BAD_KEY, DeckError, Entry
 
-_OVERRIDE = "--set"
+OVERRIDE = "--set"
+"""The place of an entry that comes from the command line."""
 _BOUND = (
     "Charge", "Dimension", "SplineDegree", "Nelements", "TargetEigenvalue", "TimeStep",
     "FinalTime", "CAPKmin", "KnotAlpha", "NQuadratures", "NBoundStates",
@@ -91,7 +92,7 @@ def parse(content: str, path: Path, overrides: Sequence[str] = ()) -> Deck:
     entries = [_entry(*statement) for statement in text.statements(content, str(path))]
     if not entries:
         raise DeckError(f"{path}: the deck is empty")
-    extra = [_entry(_OVERRIDE, text.tidy(override)) for override in overrides]
+    extra = [_entry(OVERRIDE, text.tidy(override)) for override in overrides]
     deck = Deck(path)
     extra = _define_variables(deck, entries, extra)
     # These come first: how the other lines are read depends on them.
@@ -185,7 +186,7 @@ def _is_known(deck: Deck, entry: Entry) -> bool:
         )
     else:
         return True
-    if deck["StrictInput"] or entry.place == _OVERRIDE:
+    if deck["StrictInput"] or entry.place == OVERRIDE:
         raise entry.error(problem, BAD_KEY)
     deck.notices.append(entry.error(f"ignored, as StrictInput is off: {problem}").message)
     return False
@@ -206,7 +207,7 @@ def _apply(deck: Deck, entry: Entry) -> None:
     elif name in keys.FILLS:
         changes |= {keys.FILLS[name] + axis: x for axis, x in zip("xyz", value, strict=True)}
     earlier = deck.given.get(name)
-    aliased = earlier and earlier.key.lower() != entry.key.lower() and entry.place != _OVERRIDE
+    aliased = earlier and earlier.key.lower() != entry.key.lower() and entry.place != OVERRIDE
     if earlier and aliased and not entry.part and value != deck[name]:
         deck.notices.append(entry.error(f"this replaces {earlier.key} of {earlier.place}").message)
     deck.settings |= changes

@@ -15,16 +15,21 @@ from . import export
 
 def dipoles(directory: Directory) -> list[Path]:
     """⟨i|r|j⟩ for all states: an array for each axis, and one table to read."""
-    energies, matrices = _read(directory)
+    _, matrices = _read(directory)
     paths = [_path(directory, f"tdm_D{axis}.npy") for axis in matrices]
     for path, matrix in zip(paths, matrices.values(), strict=True):
         with hdf5.whole(path) as temporary, temporary.open("wb") as stream:
             np.save(stream, matrix)
+    return [*paths, dipole_table(directory)]
+
+
+def dipole_table(directory: Directory) -> Path:
+    energies, matrices = _read(directory)
     i, j = np.indices((len(energies),) * 2).reshape(2, -1)
     columns = {"i": i, "j": j, "E_i": energies[i], "E_j": energies[j]}
     for axis, matrix in matrices.items():
         columns |= {f"Re_d{axis}": matrix.real.ravel(), f"Im_d{axis}": matrix.imag.ravel()}
-    return [*paths, _table(_path(directory, "tdm.txt"), columns, " ")]
+    return _table(_path(directory, "tdm.txt"), columns, " ")
 
 
 def dipole_spectrum(directory: Directory, state: int, threshold: float, axis: str) -> list[Path]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 from .. import units
@@ -12,6 +13,7 @@ from ..model.expression import FUNCTIONS, Expression
 LONGEST_EXPRESSION = 50_000
 """In characters."""
 
+_LONGEST_STRIDE = 10**18
 _FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD](?=[+-]?\d)")
 _NAME = re.compile(r"(?<![\w.])([A-Za-z_]\w*)(\s*\()?")  # with the bracket of a call
 _TIGHT_COMMA = re.compile(r"(?<![\w.])(\d+),(\d[\deE+-]*)(?![\w.])")
@@ -69,6 +71,17 @@ def positive(text: str, scope: Scope) -> float:
     if (value := number(text, scope)) <= 0:
         raise ValueError(f"it must be positive, not {text}")
     return value
+
+
+def non_negative(text: str, scope: Scope) -> float:
+    if (value := number(text, scope)) < 0:
+        raise ValueError(f"it must be 0 or more, not {text}")
+    return value
+
+
+def stride(least: float = -math.inf) -> Reader:
+    """A number of steps. One beyond any run's length is cut to fit NumPy's integers."""
+    return lambda text, scope: min(integer(least)(text, scope), _LONGEST_STRIDE)
 
 
 def integer(least: float = -math.inf, most: float = math.inf) -> Reader:
@@ -129,6 +142,19 @@ def by_axis(reader: Reader, default: Any = None) -> Reader:
         found = [reader(part, scope) for part in parts]
         third = found[0] if default is None else default
         return tuple(found * 3 if len(found) == 1 else [*found, third][:3])
+
+    return read
+
+
+def on_existing_axes(reader: Reader, default: Any) -> Reader:
+    """As `by_axis`, but an entry for an axis beyond the dimension may be anything."""
+
+    def read(text: str, scope: Scope) -> tuple[Any, ...]:
+        found = [default] * 3
+        for d, part in enumerate(by_axis(verbatim, default)(text, scope)):
+            with suppress(ValueError) if d >= scope.dimension else nullcontext():
+                found[d] = reader(part, scope)
+        return tuple(found)
 
     return read
 

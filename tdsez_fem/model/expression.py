@@ -160,11 +160,12 @@ class Expression:
                     yield partial(difference, left, right)
 
     def _part(self, node: Node, values: Mapping[str, Array]) -> Array:
-        scope = {**CONSTANTS, **{name: np.asarray(x, float) for name, x in values.items()}}
+        arrays = {name: np.asarray(x, float) for name, x in values.items()}
+        scope = {**CONSTANTS, **arrays}
         # Both arms of a choice are computed, and the one not taken may well be infinite.
         with np.errstate(all="ignore"):
             if self._radial:
-                scope[RADIUS] = np.sqrt(sum(np.square(scope[name]) for name in values))
+                scope[RADIUS] = np.sqrt(sum(map(np.square, arrays.values())))
             return np.asarray(_evaluate(node, scope), dtype=float)
 
     def _substituted(self, constants: Mapping[str, float]) -> str:

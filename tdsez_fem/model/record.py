@@ -1,7 +1,8 @@
 """What a run keeps, and how often."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 from ..errors import one_of, positive_number, whole_number
 
@@ -81,6 +82,27 @@ class Record:
             names = [self.observables] if isinstance(self.observables, str) else self.observables
             checked = tuple(one_of("an observable", name, UNITS) for name in names)
             object.__setattr__(self, "observables", checked)
+
+
+class Pacing(NamedTuple):
+    """Checkpoints as a deck asks for them, beside those of the clock and of signals."""
+
+    stride: int | None = None
+    """In steps."""
+    deadline: float | None = None
+    """The reading of `time.monotonic()` after which the run stops at a checkpoint."""
+    written: Callable[[], None] | None = None
+    """Called on all ranks after each checkpoint on the way."""
+
+
+class PacedRecord(Record):
+    """Pacing changes no result. So it is no field, is not stored, and may differ on resuming."""
+
+    pacing: Pacing
+
+    def __init__(self, like: Record, pacing: Pacing) -> None:
+        super().__init__(**{field.name: getattr(like, field.name) for field in fields(like)})
+        object.__setattr__(self, "pacing", pacing)
 
 
 def selection(record: Record, *, projecting: bool) -> list[str]:

@@ -1,0 +1,65 @@
+"""How large a deck's work is, and its refusal in a deck's words."""
+
+from dataclasses import replace
+
+from .. import engines, footprint
+from ..footprint import Wording, Work
+from ..model.coefficient import Formula
+from ..model.record import Record
+from ..model.system import System
+from .fields import Field
+from .flags import Flags
+from .settings import Deck
+from .text import DeckError
+
+_WORDING = Wording(
+    limit="MemoryLimit",
+    states="NBoundStates = {}",
+    every="OutputStrideObs = {}",
+    steps="a longer TimeStep or an earlier FinalTime",
+    no_forces="AccelerationMethod = discrete",
+    tensor="Engine = tensor",
+    mesh="fewer Nelements or a lower SplineDegree",
+)
+
+
+def work_of(deck: Deck, system: System, flags: Flags) -> Work:
+    """The search for the states."""
+    if deck["NBoundStates"] > (unknowns := footprint.unknowns(system)):
+        raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
+    with deck.blame("Engine"):
+        engine = engines.choose(system, flags.petsc_names)
+    return Work(engine=engine, sought=deck["NBoundStates"])
+
+
+def with_run(
+    search: Work,
+    system: System,
+    initial: Formula | dict[int, complex],
+    field: Field,
+    steps: int,
+    record: Record,
+) -> Work:
+    """That search, and then a run."""
+    components = zip(field.texts, field.sampled()[1], strict=True)
+    pushed = frozenset(system.mesh.coordinates.index(axis) for axis, E in components if E.any())
+    if not isinstance(initial, dict):
+        mixed = footprint.mixed_axes(system, initial, pushed)
+    else:  # one eigenstate has a parity wherever the system has a mirror
+        mixed = pushed if len(initial) == 1 else frozenset(system.mesh.moving)
+    return replace(
+        search,
+        steps=steps,
+        record=record,
+        projected=search.sought,
+        mixed=mixed,
+        stored=True,
+        exported=True,
+    )
+
+
+def check(deck: Deck, system: System, work: Work) -> None:
+    try:
+        footprint.check(system, work, deck["MemoryLimit"], _WORDING)
+    except MemoryError as error:
+        raise DeckError(f"{deck.path}: {error}") from None
