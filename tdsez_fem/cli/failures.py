@@ -22,6 +22,7 @@ _IN_A_DECK = {
     "engine='assembled'": "Engine = assembled",
     "memory_limit": "MemoryLimit",
 }
+_EXPECTED = (ValueError, OverflowError, OSError, ImportError, MemoryError, ConvergenceError)
 
 
 def guarded(task: Callable[[], None]) -> int:
@@ -34,18 +35,20 @@ def guarded(task: Callable[[], None]) -> int:
         except KeyboardInterrupt:
             note("interrupted")
             return 128 + signal.SIGINT
-        except (ValueError, OSError, ImportError, MemoryError, ConvergenceError) as error:
+        except _EXPECTED as error:
             message = f"tdsez-fem: error: {_describe(error)}"
             parallel.fail_together(error, lambda: print(message, file=sys.stderr))
             if isinstance(error, DeckError):
                 return error.code
-            return BAD_VALUE if isinstance(error, ValueError) else 1
+            return BAD_VALUE if isinstance(error, ValueError | OverflowError) else 1
     return 0
 
 
 def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return f"out of memory. {_for_decks(str(error))}"
+    if isinstance(error, OverflowError):
+        return "a number has overflowed; are the deck's values in atomic units?"
     if isinstance(error, OSError) and error.strerror and not error.filename:
         return error.strerror
     return str(error) if isinstance(error, DeckError) else _for_decks(str(error))

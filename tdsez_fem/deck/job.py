@@ -115,7 +115,17 @@ def read(path: Path, overrides: Sequence[str] = (), flags: Flags | None = None) 
 
 
 def translate(deck: Deck, flags: Flags | None = None) -> Job:
-    flags = flags or Flags()
+    try:
+        with np.errstate(over="raise"):
+            return _translate(deck, flags or Flags())
+    except ArithmeticError:
+        raise text.DeckError(
+            f"{deck.path}: its numbers overflow when they are combined; are the lengths, the times "
+            "and the field in atomic units?"
+        ) from None
+
+
+def _translate(deck: Deck, flags: Flags) -> Job:
     _refuse_what_is_absent(deck)
     _review_old_keys(deck)
     propagating = deck["EnablePropagation"] and deck["Mode"] == "td"

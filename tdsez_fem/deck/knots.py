@@ -27,6 +27,8 @@ def breakpoints(
         raise deck.error("LMinX", "a cylinder's x range must be 0 to R, or -R to R")
     if (0 if radial else lo) >= hi:
         raise deck.error("LMax" + letter.upper(), f"it must lie above the axis's start, {lo:g}")
+    if hi - lo == math.inf:
+        raise deck.error("LMax" + letter.upper(), "the axis's length overflows")
     kind, n = deck["KnotSequence"][d], _countable(deck, "Nelements", deck["Nelements"])
     if kind == "adaptive" or (kind == "interface" and deck.legacy):
         deck.notice("KnotSequence", f"{kind} knots on {axis} are uniform, as they were in TDSE-Z")

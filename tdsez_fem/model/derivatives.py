@@ -17,9 +17,18 @@ from .expression import RADIUS, Expression, Node
 from .piecewise import Choice, Greater, Modulus, rough_seam
 
 _DEEPEST = 60
+_MOST_SEAMS = 40  # the time to examine them grows with the square of their number
 _BESIDE = (-1e-7, 1e-7)  # bohr: where a formula is taken instead of at a point that it lacks
 # SymPy takes powers of whole numbers exactly, in however many digits. Larger ones become floats.
 _LARGEST_EXACT = 100
+_LARGEST_FLOAT = 1e300  # SymPy writes (x/100)^200 with a factor that NumPy would round to 0
+# What each operator of a sum or a product does to the operand after it.
+_LINKS: dict[str, Callable[[Any], Any]] = {
+    "+": operator.pos,
+    "-": operator.neg,
+    "*": operator.pos,
+    "/": lambda x: 1 / x,
+}
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(sympy, name)
@@ -32,7 +41,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "log10": lambda x: sympy.log(x, 10),
     "sum": lambda *x: sum(x),
     "avg": lambda *x: sum(x) / len(x),
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
     "^": operator.pow, "**": operator.pow,
     "abs": Modulus, "fabs": Modulus,
     "sign": lambda x: Choice(x, 1, Choice(-x, -1, 0)),
@@ -75,6 +83,8 @@ def symbolic(coefficient: Coefficient, mesh: Mesh) -> sympy.Expr:
     if expression.depth > _DEEPEST:
         raise NotSmooth(name, "it is nested too deeply to differentiate")
     result = _convert(expression, name).replace(sympy.Abs, Modulus)  # Abs comes from sqrt(x^2)
+    if len(result.atoms(Choice, Modulus, Greater)) > 2 * _MOST_SEAMS:  # a `?:` has two of these
+        raise NotSmooth(name, "it has too many pieces to examine")
     if seam := rough_seam(result, symbols(coefficient.variables), mesh):
         place = coefficient.place(np.round(seam.point, 8) + 0.0)
         fault = "jumps" if seam.jumps else "has a kink"
@@ -102,6 +112,7 @@ def numeric(name: str, formula: sympy.Expr, variables: tuple[str, ...]) -> Field
 
 
 def _convert(expression: Expression, name: str) -> sympy.Expr:
+    """Parts that hold no coordinate are computed in floating point, where nothing takes long."""
     coordinates = symbols(expression.variables)
     variables = dict(zip(expression.variables, coordinates, strict=True))
     variables[RADIUS] = sympy.sqrt(sum(x**2 for x in coordinates))
@@ -114,15 +125,15 @@ def _convert(expression: Expression, name: str) -> sympy.Expr:
 
     def bounded(part: sympy.Expr) -> sympy.Expr:
         """With no number that would make a power take for ever."""
-        large = [n for n in part.atoms(sympy.Rational) if max(abs(n.p), n.q) > _LARGEST_EXACT]
-        large += [n for n in part.atoms(sympy.Float) if not math.isfinite(n)]
-        return part.xreplace({n: number(float(n.evalf(17))) for n in large})
+        numbers = part.atoms(sympy.Rational, sympy.Float)
+        if not all(1 / _LARGEST_FLOAT < abs(n) < _LARGEST_FLOAT for n in numbers if n):
+            raise NotSmooth(name, "it holds too high a power to differentiate")
+        large = [n for n in numbers if n.is_Rational and max(abs(n.p), n.q) > _LARGEST_EXACT]
+        return part.xreplace({n: sympy.Float(n, 17) for n in large})
 
     def apply(word: Node, *arguments: Any) -> sympy.Expr:
         if word not in _OPERATIONS:
             raise NotSmooth(name, f"'{word}' has no derivative everywhere")
-        if word in ("+", "-", "*", "/"):
-            return _OPERATIONS[str(word)](*arguments)
         return bounded(_OPERATIONS[str(word)](*map(bounded, arguments)))
 
     def convert(node: Node) -> sympy.Expr:
@@ -137,9 +148,13 @@ def _convert(expression: Expression, name: str) -> sympy.Expr:
             case "choice":
                 return Choice(convert(first) ** 2, *map(convert, rest))
             case "signed":
-                return apply(first, 0, convert(rest[0]))
+                return _LINKS[str(first)](convert(rest[0]))
             case "call":
                 return apply(first, *map(convert, rest))
+        if str(rest[0]) in _LINKS:  # at once: term by term, SymPy would sort them again each time
+            join = sympy.Add if rest[0] in ("+", "-") else sympy.Mul
+            links = zip(map(str, rest[::2]), map(convert, rest[1::2]), strict=True)
+            return join(convert(first), *(_LINKS[symbol](part) for symbol, part in links))
         result = convert(first)
         for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
             result = apply(symbol, result, convert(operand))
