@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import ellipk
 
 from tdsez_fem.deck import job, keys, settings, text
 from tdsez_fem.deck.text import DeckError
@@ -114,6 +115,14 @@ def test_a_deck_means_the_same_however_it_was_saved(content, tmp_path):
         ("Mesh = dot.geo", 3, "a deck may not run"),
         ("Mass[dot] = 2", 3, "no region 'dot'"),
         ("SaveDipoleAxes = ../x", 3, "letters of xyz"),
+        ("ExternalPotential = x^2 + 10^10^10", 3, "potential is inf"),
+        ("Mass = 1 + x^9^9^9", 3, "must be finite and positive"),
+        ("TimeStep = 5e-324", 3, "countless steps"),
+        ("Domain = -1e308, 1e308", 3, "length overflows"),
+        ("LaserX = sin(r)", 3, "only a formula of position has r"),
+        ("OutputStrideObs = 4.5", 3, "whole number"),
+        ("CheckpointStride = -1", 3, "at least 0"),
+        ("CheckpointWallTime = -1", 3, "0 or more"),
     ],
 )
 def test_a_mistake_is_told_with_its_line(line, code, words):
@@ -127,7 +136,6 @@ def test_a_mistake_is_told_with_its_line(line, code, words):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("PotentialDerivativeX = 0", "PotentialDerivativeX: ignored"),
         ("LaserY = sin(t)", "LaserY: it is not used"),
         ("Variables = Ampx=2\nLaserAmplitude = 1", "expressions take Ampx = 2 from Variables"),
         ("Ampx = 0.1", "only a named constant"),
@@ -138,12 +146,14 @@ def test_a_mistake_is_told_with_its_line(line, code, words):
         ("QuadratureRule = lobatto", "Gauss-Legendre is used instead"),
         ("SplineDegree = 9", "raised to 10"),
         ("KnotSequence = adaptive", "are uniform"),
-        ("ExternalPotential = abs(x)", "the discrete form is used"),
+        ("ExternalPotential = abs(x)", "the discrete form is used, since it has a kink at x = 0"),
+        ("ExternalPotential = x^2 + (x > 1)/1000", "since it jumps at x = 1"),
+        ("ExternalPotential = (x/100)^200", "too high a power"),
     ],
 )
 def test_what_is_not_taken_as_written_gets_a_notice(lines, words):
     assert words in "\n".join(read(DRIVEN + lines).deck.notices)
-    assert read(DRIVEN).deck.notices == []
+    assert read(DRIVEN + "PotentialDerivativeX = 0\nCheckpointGuess = 1").deck.notices == []
 
 
 @pytest.mark.parametrize(
@@ -172,7 +182,7 @@ def test_every_alias_reaches_its_key():
         "NormalizeInitialState": "no", "Polarization": "x", "PhysicsOutput": "ac, wfs",
     }  # fmt: skip
     pairs = [(name, alias) for name, key in keys.KEYS.items() for alias in key.aliases.split()]
-    assert len(pairs) == 42
+    assert len(pairs) == 43
     for name, alias in pairs:
         by_name, by_alias = (
             settings.parse(f"{key} = {examples.get(name, 3)}", Path()) for key in (name, alias)
@@ -269,9 +279,10 @@ def test_a_superposition_takes_complex_coefficients():
         ("Dimension = 3\nNelements = 5000", "GB of memory"),
         ("MemoryLimit = 0.01", "GB of memory"),
         ("KnotSequence = hydrogenic\nNelements = 9\nHydrogenicHMax = 1e-300", "cannot fit"),
+        ("Mode = kh\nPolarization = x\nLaser = sin(t)\nKHWindow = 0, 1e300", "numbers overflow"),
         ("#" * 1_000_001, "1,000,000 bytes at most"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_too_large_is_refused(lines, words, tmp_path):
     (tmp_path / "my.inp").write_text(STATIC + lines)
@@ -296,3 +307,80 @@ def test_mirrors_lower_the_memory_that_is_asked_for():
     along_z, slanted = (read(atom + f"Polarization = {axes}").memory for axes in ("z", "xyz"))
     shifted = read(atom.replace("x^2", "(x-1)^2") + "Polarization = z").memory
     assert 2e9 < along_z < shifted < slanted < 30e9  # they take 4 and 13 GB
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("InitialState = state:1", "needs NBoundStates of at least 2"),
+        ("InitialState = sup: 0 + 3", "needs NBoundStates of at least 4"),
+        ("CheckpointStride = 5", "EnablePropagation = 0 has none"),
+        ("Restart = 1", "EnablePropagation = 0 has none"),
+        ("CheckpointWallTime = 60\nMode = kh", "Mode = kh has none"),
+    ],
+)
+def test_what_a_deck_with_no_propagation_may_not_ask(lines, words):
+    with pytest.raises(DeckError, match=words):
+        read(STATIC + lines)
+    read(STATIC + "InitialState = wavepacket\nRestart = 0\nCheckpointStride = 0")
+
+
+def test_knots_count_on_the_existing_axes_alone():
+    assert len(axis("Nelements = 7\nKnotSequence = uniform, none, none")) == 8
+    with pytest.raises(DeckError, match="not 'none'"):
+        axis("Dimension = 2\nKnotSequence = uniform, none, none")
+
+
+def test_a_decks_own_r_sech_and_erf_keep_their_meaning():
+    start = "EnablePropagation = 0\nDimension = 2\nNelements = 4\n"
+    own = read(start + "Variables = r=2, erf=3, Sech=5\nPotential = r*x + erf + sech + ERF(y)")
+    assert own.system.V.expression(3, 4) == pytest.approx(6 + 3 + 5 + math.erf(4))
+    assert read(start + "Variables = R=2\nPotential = r/R").system.V.expression(3, 4) == 2.5
+    with pytest.raises(DeckError, match="this one varies"):
+        read(start + "Potential = 0\nMass = 1 + r\nMassIsConstant = 1")
+    well = read("EnablePropagation = 0\nKnotSequence = interface\nPotential = r > 1.5")
+    assert well.system.mesh.interfaces[0].tolist() == [-1.5, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("stride", "words"), [(20, None), (21, "may be aliased"), (42, "will be wrong")]
+)
+def test_a_stride_that_hides_the_cut_off_is_told(stride, words):
+    # I_p + 3.17 U_p = 0.5 + 3.17 (0.064/0.114)² = 1.5, and π/(2 × 1.5 × 0.05) = 20.9.
+    found = read(
+        "Potential = -1/sqrt(x^2 + 2)\nTargetEigenvalue = -0.5\nPolarization = x\nTimeStep = 0.05\n"
+        f"Laser = 0.064*sin(0.057*t)\nFinalTime = 330\nObservableStride = {stride}"
+    )
+    assert len(found.deck.notices) == bool(words)
+    assert all(words in n and n.endswith("safe stride is 20") for n in found.deck.notices)
+
+
+def test_a_shallow_well_is_not_held_to_hydrogens_stride():
+    well = "Potential = -0.01*exp(-x^2)\nPolarization = none\nTimeStep = 1\nOutputStrideObs = "
+    assert read(well + "100").deck.notices == []
+    assert "safe stride is 157" in read(well + "200").deck.notices[0]
+
+
+def test_a_refusal_names_the_key_that_makes_it_fit():
+    atom = "Dimension = 3\nSplineDegree = 4\nNQuadratures = 6\nPotential = -1/sqrt(1 + r^2)\n"
+    atom += "NBoundStates = 0\nInitialState = wavepacket\nPolarization = x\nLaser = 0.05\n"
+    atom += "MemoryLimit = 16\n"
+    assert read(atom).memory < 8e9  # the packet keeps two mirrors
+    with pytest.raises(DeckError, match="would fit with AccelerationMethod = discrete"):
+        read(atom + "WavepacketCenter = 1")
+    read(atom + "WavepacketCenter = 1\nAccelerationMethod = discrete")
+    long = DRIVEN + "MemoryLimit = 16\n"
+    with pytest.raises(DeckError, match=r"90,000,000 steps.*would fit with OutputStrideObs = 10"):
+        read(long, "TimeStep=1e-4", "FinalTime=9000")
+
+
+def test_the_dressed_potential_of_a_wide_orbit_is_the_elliptic_integral():
+    dressed = read(
+        "Dimension = 2\nNelements = 4\nDomain = -40, 40\nPotential = -1/sqrt(r^2 + 0.64)\n"
+        "Mode = kh\nPolarization = xy\nOmegax = 0.1\nLaserX = 0.15*cos(0.1*t)\n"
+        "LaserY = 0.15*sin(0.1*t)"
+    ).system.potential
+    r, angle = np.linspace(0, 40, 300)[:, None], np.linspace(0, 6, 7)
+    far = (r + 15) ** 2 + 0.64
+    exact = -2 / np.pi * ellipk(4 * r * 15 / far) / np.sqrt(far)
+    assert np.allclose(dressed(r * np.cos(angle), r * np.sin(angle)), exact, rtol=0, atol=1e-11)

@@ -143,7 +143,8 @@ def test_a_table_that_is_off_keeps_its_times(run):
     assert all(np.allclose(table[:, 0], 0.05 * np.arange(5)) for table in found.values())
     assert found["dipoles"][-1, 2] != 0 == found["dipoles"][-1, 3]
     assert not found["energies"][:, 1:].any()
-    assert not Path("td/my_wfs.h5").exists()
+    with h5py.File("td/my_wfs.h5") as file:
+        assert list(file) == ["knots_x"]
 
 
 def test_the_dressed_levels_of_an_oscillator_rise_by_its_quiver(run):
