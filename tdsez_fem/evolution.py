@@ -1,6 +1,7 @@
 """The time-dependent Schrödinger equation."""
 
 import os
+from collections.abc import Sized
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
@@ -76,9 +77,6 @@ def propagate(
     if resume and out is None:
         raise ValueError("resume=True needs out=, the directory of the run")
     record = record or Record()
-    project = projection.as_states(project, system)
-    names = projection.meaningful(selection(record, projecting=bool(project)), record, project)
-    scheme = METHODS[one_of("method", method, METHODS)]
     engine, drive = engine_of(system), Laser(laser, system.mesh)
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
     end = timeline.end_time(start, until, drive)
@@ -86,10 +84,13 @@ def propagate(
         engine=engine,
         steps=timeline.step_count(start, dt, end),
         record=record,
-        projected=len(project or ()),
+        projected=len(project) if isinstance(project, Sized) else int(project is not None),
         stored=out is not None,
     )
     footprint.check_run(system, work, memory_limit, initial, drive, (start, end))
+    project = projection.as_states(project, system)
+    names = projection.meaningful(selection(record, projecting=bool(project)), record, project)
+    scheme = METHODS[one_of("method", method, METHODS)]
     whole = operators(system)
     times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
     missed_pulse.check(drive, initial)
