@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,7 @@ def test_the_defaults_are_those_of_tdsez():
         CLEAN.replace("Schrödinger, 5 Å", "表示").encode("shift-jis"),
         CLEAN.replace("\n", "\r\n").encode() + b"\x1a",
         CLEAN.replace("\n", "\r").encode(),
+        re.sub(" = (.*)", r' = "\1"', CLEAN).encode(),
         CLEAN.replace(" ", "\t").encode(),
         CLEAN.replace(" ", "\u202f\u200b").replace("-", "−").encode(),
         CLEAN.replace("Domain", "DOMAIN")

@@ -20,6 +20,7 @@ _MARKS = (
 # Not Unicode's own folding, which would make 102 of 10².
 _TYPOGRAPHY = str.maketrans("−–‐‑﹣－×＝，", "------*=,", "\x1a")
 _KEY = re.compile(r"([^\[\]]*?)\s*(?:\[\s*(.+?)\s*\])?")
+_QUOTED = re.compile(r"""(["'])([^"']*)\1""")
 
 
 class DeckError(ValueError):
@@ -99,4 +100,5 @@ def split(place: str, statement: str) -> Entry | None:
     key, sign, value = statement.partition("=")
     if not sign or len(key) > 200 or not (match := _KEY.fullmatch(key.strip())) or not match[1]:
         return None
-    return Entry(place, match[1], match[2], value.strip())
+    quoted = _QUOTED.fullmatch(value.strip())
+    return Entry(place, match[1], match[2], (quoted[2] if quoted else value).strip())
