@@ -103,7 +103,8 @@ def _time_series(system: System, work: Work, ranks: int) -> float:
     widths |= {"autocorrelation": 2, "populations": work.projected}
     widths |= {"amplitudes": 2 * work.projected}
     rows = 8.0 * work.rows * sum(widths.get(name, 1) for name in work.series)
-    schedule, sampling = 8.0 * work.steps * (1 + 3 * axes), 8.0 * work.steps * (3 + 5 * axes)
+    schedule = 8.0 * work.steps * (1 + 3 * axes)
+    sampling = 8.0 * work.steps * (10 + 5 * axes)  # while the field is checked, before any row
     copies = 0.5 * work.stored + 0.5 * work.exported  # rank 0 writes a table at a time
     return ranks * max(sampling, schedule + rows) + copies * rows
 
