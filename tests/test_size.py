@@ -28,7 +28,7 @@ def drive(system, initial=None, **options):
         (lambda: tz.eigenstates(atom(3, 1999, degree=1), 1), "7,976,023,992 unknowns"),
         (lambda: drive(atom(3, 10_000)), "fewer cells"),
         (lambda: tz.eigenstates(atom(2, 60), 5000, memory_limit=8), "would fit with count=1"),
-        (lambda: drive(atom(1, 20), dt=1e-4, until=9000, memory_limit=8), r"Record\(every=10\)"),
+        (lambda: drive(atom(1, 20), dt=1e-4, until=9000, memory_limit=12), r"Record\(every=10\)"),
         (
             lambda: drive(atom(2, 60), until=100, record=tz.Record(snapshots=1), memory_limit=8),
             "10,001 snapshots.*would fit with out=",
