@@ -20,7 +20,9 @@ _IN_A_DECK = {
     "dt ": "TimeStep",
     "initial vanishes": "InitialState, WavepacketCenter",
     "engine='assembled'": "Engine = assembled",
+    "memory_limit": "MemoryLimit",
 }
+_EXPECTED = (ValueError, OverflowError, OSError, ImportError, MemoryError, ConvergenceError)
 
 
 def guarded(task: Callable[[], None]) -> int:
@@ -33,18 +35,20 @@ def guarded(task: Callable[[], None]) -> int:
         except KeyboardInterrupt:
             note("interrupted")
             return 128 + signal.SIGINT
-        except (ValueError, OSError, ImportError, MemoryError, ConvergenceError) as error:
+        except _EXPECTED as error:
             message = f"tdsez-fem: error: {_describe(error)}"
             parallel.fail_together(error, lambda: print(message, file=sys.stderr))
             if isinstance(error, DeckError):
                 return error.code
-            return BAD_VALUE if isinstance(error, ValueError) else 1
+            return BAD_VALUE if isinstance(error, ValueError | OverflowError) else 1
     return 0
 
 
 def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return f"out of memory. {error}"
+        return f"out of memory. {_for_decks(str(error))}"
+    if isinstance(error, OverflowError):
+        return "a number has overflowed; are the deck's values in atomic units?"
     if isinstance(error, OSError) and error.strerror and not error.filename:
         return error.strerror
     return str(error) if isinstance(error, DeckError) else _for_decks(str(error))
@@ -56,10 +60,13 @@ def _for_decks(message: str) -> str:
 
 
 def _plainly(show: Callable[..., None]) -> Callable[..., None]:
+    said: set[str] = set()
+
     def show_plainly(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if issubclass(category, AccuracyWarning):
-            note(f"warning: {_for_decks(str(message))}")
-        else:
+        if not issubclass(category, AccuracyWarning):
             show(message, category, *rest, **named)
+        elif str(message) not in said:
+            said.add(str(message))
+            note(f"warning: {_for_decks(str(message))}")
 
     return show_plainly
