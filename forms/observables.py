@@ -29,9 +29,14 @@ def commutator(
 
 
 def angular_momentum(psi: Expr, phi: Expr, dx: Measure) -> Form:
-    """L_z, −i ∫ φ* (x ∂ψ/∂y − y ∂ψ/∂x)."""
+    """L_z, −(i/2) ∫ (φ* ∂ψ − ψ ∂φ*), with ∂ = x ∂/∂y − y ∂/∂x.
+
+    Sharing the derivative keeps it Hermitian at a Neumann wall, and on curved cells, where the
+    quadrature is not exact.
+    """
     r = SpatialCoordinate(dx.ufl_domain())
-    return -1j * inner(r[0] * psi.dx(1) - r[1] * psi.dx(0), phi) * dx
+    d_psi, d_phi = (r[0] * f.dx(1) - r[1] * f.dx(0) for f in (psi, phi))
+    return -0.5j * (inner(d_psi, phi) - inner(psi, d_phi)) * dx
 
 
 def coupling(psi: Expr, phi: Expr, f: Expr, on_psi: Expr, on_phi: Expr, dx: Measure) -> Form:

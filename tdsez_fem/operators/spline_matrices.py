@@ -62,7 +62,9 @@ class SplineOperators(StoredOperators):
 
     @cached_property
     def angular_momentum(self) -> Mat:
-        return -1j * self.combine([Term(lambda r: r[0], None, 1), Term(lambda r: -r[1], None, 0)])
+        on_psi = [Term(lambda r: r[0], None, 1), Term(lambda r: -r[1], None, 0)]
+        on_phi = [Term(lambda r: -r[0], 1, None), Term(lambda r: r[1], 0, None)]
+        return -0.5j * self.combine(on_psi + on_phi)
 
     def absorber(self, W: Field) -> Mat:
         return -1j * self._term(Term(W))

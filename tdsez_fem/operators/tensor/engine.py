@@ -92,7 +92,11 @@ class TensorOperators(Operators):
             turns = self.system.azimuthal
             return Shell(lambda block: block, self._diagonal.shape, turns).matrix(multiple=turns)
         x, y = map(self._grid.coordinate, (0, 1))
-        return self._sum([SampledTerm(x, None, 1), SampledTerm(y, None, 0, -1)], -1j)
+        on_psi = [SampledTerm(x, None, 1), SampledTerm(y, None, 0, -1)]
+        if self.system.neumann_faces == frozenset():  # by parts, the form's two halves are equal
+            return self._sum(on_psi, -1j)
+        on_phi = [SampledTerm(x, 1, None, -1), SampledTerm(y, 0, None)]
+        return self._sum(on_psi + on_phi, -0.5j)
 
     def absorber(self, W: Field) -> Mat:
         matrix = self._sum([SampledTerm(samples := self._grid.sample(W))], -1j)
