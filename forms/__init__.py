@@ -9,6 +9,9 @@ domain, and move one gradient onto φ. With ψ = Σ c_b N_b and φ = N_a, each t
 reduces them all to (ρ, z). UFL's `inner(a, b)` conjugates b, so the test function comes second.
 """
 
+import sys
+from importlib import import_module
+
 from .constants import constant
 from .cylinder import Revolved as Revolved
 from .cylinder import centrifugal as centrifugal
@@ -22,3 +25,10 @@ from .observables import source as source
 
 # The others serve the engines, and may change.
 __all__ = ["angular_momentum", "constant", "dipole", "kinetic", "overlap", "potential", "velocity"]
+
+# In the checkout, `import forms` finds this folder too. It must give the package's own modules,
+# and not second copies of them.
+if __name__ == "forms":
+    import_module("tdsez_fem.forms")
+    for _name in [name for name in sys.modules if f"{name}.".startswith("tdsez_fem.forms.")]:
+        sys.modules[_name.removeprefix("tdsez_fem.")] = sys.modules[_name]

@@ -1,9 +1,10 @@
 """Reads Gmsh's .msh and .geo files, and writes .msh."""
 
-import codecs
 import json
 import os
 import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,18 @@ from tdsez_fem import parallel
 from tdsez_fem.arrays import Array
 from tdsez_fem.errors import positive_number, warn
 
-from .generators import FINE, WHOLE, build, extract, session
+from . import child, msh, seams
+from .extraction import Extracted, doubts_about, extract
+from .generators import WHOLE, build
+from .meshing import raising_errors, saved
 from .product import ProductMesh, box, cylinder
+from .scripts import mesh_script
 from .unstructured import Mesh, UnstructuredMesh
 
 # A section of our own in the file, for what Gmsh has no word for. Other programs skip it.
 _SECTION, _FORMAT_VERSION = "TdsezFem", 1
+
+type Interfaces = dict[str, list[float]]
 
 
 def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
@@ -33,92 +40,86 @@ def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
 
     def save() -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
-        cuts = dict(zip(mesh.coordinates, (c.tolist() for c in mesh.interfaces), strict=True))
-        with session(FINE) as gmsh, tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            build(gmsh.model, mesh)
-            notes = {"format_version": _FORMAT_VERSION, "interfaces": cuts}
-            gmsh.model.setAttribute(_SECTION, [json.dumps(notes)])
-            gmsh.write(str(Path(folder, target.name)))
-            Path(folder, target.name).replace(target)
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            child.run(partial(_write, mesh, draft := Path(folder, target.name)))
+            draft.replace(target)
 
     parallel.on_root(save)
 
 
-def read(path: str | os.PathLike[str], unit: float = 1.0) -> Mesh:
+def _write(mesh: ProductMesh, target: Path, gmsh: Any, _: Path) -> None:
+    build(gmsh, mesh)
+    cuts = dict(zip(mesh.coordinates, (c.tolist() for c in mesh.interfaces), strict=True))
+    notes = {"format_version": _FORMAT_VERSION, "interfaces": cuts}
+    gmsh.model.setAttribute(_SECTION, [json.dumps(notes)])
+    gmsh.write(str(target))
+
+
+def read(
+    path: str | os.PathLike[str], unit: float = 1.0, *, memory_limit: float | None = None
+) -> Mesh:
     """Read a .msh file, or mesh a .geo script, and multiply its lengths by `unit`.
 
     A full grid of straight cells with no names of its own comes back as a product mesh, on which
     the tensor engine can work. A .geo file is a program that Gmsh runs: read only those you trust.
+
+    Args:
+        memory_limit: In GB; by default the machine's. A script is refused if its mesh would be too
+            large for a calculation within that.
     """
     source, unit = Path(path), positive_number("unit", unit)
 
-    def parse() -> tuple[Mesh, bool]:
+    def load() -> tuple[Mesh, list[str]]:
         if not source.is_file():
             raise FileNotFoundError(f"there is no mesh file {str(source)!r}")
         try:
-            with session({}) as gmsh:
-                _merge(gmsh, source)
-                mesh = extract(gmsh.model, unit)
-                interfaces, periodic = _interfaces(gmsh.model, unit), _periodic(gmsh.model, mesh)
-        except ImportError:
-            raise
-        except Exception as error:  # Gmsh raises nothing more specific
+            found, doubts, interfaces = _load(source, memory_limit)
+        except ValueError as error:
             raise ValueError(f"cannot read the mesh {str(source)!r}: {error}") from None
-        return _as_product(mesh, interfaces) or mesh, periodic
+        mesh = replace(found.mesh, nodes=unit * found.mesh.nodes)
+        scaled = {name: [unit * x for x in places] for name, places in interfaces.items()}
+        if product := _as_product(mesh, scaled):
+            return product, doubts
+        return mesh, doubts + seams.doubts_about(found)
 
-    mesh, periodic = parallel.on_root(parse)
-    if periodic:
-        warn(f"{str(source)!r} has periodic boundaries, which are treated as walls")
-    if isinstance(mesh, UnstructuredMesh) and (count := mesh.pieces()) > 1:
-        warn(
-            f"the cells of {str(source)!r} form {count} separate pieces, each with a wall of its "
-            "own. If they should be one, fuse them by BooleanFragments or Coherence"
-        )
+    mesh, doubts = parallel.on_root(load)
+    for doubt in doubts:
+        warn(f"{str(source)!r} {doubt}")
     return mesh
 
 
-def _periodic(model: Any, mesh: UnstructuredMesh) -> bool:
-    sides = [tag for _, tag in model.getEntities(mesh.dimension - 1)]
-    return list(model.mesh.getPeriodic(mesh.dimension - 1, sides)) != sides
+def _load(source: Path, memory_limit: float | None) -> tuple[Extracted, list[str], Interfaces]:
+    if source.suffix.lower() == ".geo":
+        return *mesh_script(source, memory_limit), {}
+    if source.suffix.lower() == ".msh":
+        return child.run(partial(_read_msh, source))
+    raise ValueError("its name must end in .msh or .geo")
 
 
-def _merge(gmsh: Any, source: Path) -> None:
-    suffix, content = source.suffix.lower(), source.read_bytes()
-    if suffix not in (".msh", ".geo"):
-        raise ValueError("its name must end in .msh or .geo")
-    plain = content.removeprefix(codecs.BOM_UTF8)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        plain = content.decode("utf-16").encode()
-    if suffix == ".msh":
-        plain = plain.lstrip()
-        if not plain.startswith((b"$MeshFormat", b"$Comments")):  # Gmsh would run it as a script
-            raise ValueError("it does not begin with $MeshFormat")
-    elif not plain.endswith(b"\n"):  # or Gmsh would drop statements from the last line
-        plain += b"\n"
-    # Gmsh also runs the script NAME.opt if there is one, so such a mesh is read from a copy.
-    if plain == content and not (suffix == ".msh" and Path(f"{source}.opt").exists()):
-        gmsh.merge(str(source))
-    else:
-        includes = suffix == ".geo" and os.access(source.parent, os.W_OK)
-        beside = source.parent if includes else None
-        with tempfile.NamedTemporaryFile(dir=beside, prefix=".", suffix=source.name) as copy:
-            copy.write(plain)
-            copy.flush()
-            gmsh.merge(copy.name)
-    if suffix == ".geo" and not len(gmsh.model.mesh.getElementTypes(gmsh.model.getDimension())):
-        gmsh.model.mesh.generate(gmsh.model.getDimension())
+def _read_msh(source: Path, gmsh: Any, folder: Path) -> tuple[Extracted, list[str], Interfaces]:
+    content = source.read_bytes()
+    try:
+        contents = msh.parse(content)
+    except msh.OtherVersion as other:
+        # From a copy, since Gmsh would also run a script NAME.msh.opt that lay beside it.
+        (folder / "other.msh").write_bytes(other.content)
+        with raising_errors(gmsh):
+            gmsh.merge(str(folder / "other.msh"))
+        gmsh.option.setNumber("Mesh.SaveAll", 1)
+        contents = saved(gmsh, folder)
+    return extract(gmsh, contents), doubts_about(contents), _interfaces(contents)
 
 
-def _interfaces(model: Any, unit: float) -> dict[str, list[float]]:
-    if _SECTION not in model.getAttributeNames():
+def _interfaces(contents: msh.Contents) -> Interfaces:
+    if _SECTION not in contents.sections:
         return {}
-    notes = json.loads("".join(model.getAttribute(_SECTION)))
+    notes = json.loads(contents.sections[_SECTION])
     if notes["format_version"] > _FORMAT_VERSION:
         raise ValueError("a later tdsez-fem wrote it; upgrade to read it")
-    return {name: [unit * x for x in places] for name, places in notes["interfaces"].items()}
+    return notes["interfaces"]
 
 
-def _as_product(mesh: UnstructuredMesh, interfaces: dict[str, list[float]]) -> ProductMesh | None:
+def _as_product(mesh: UnstructuredMesh, interfaces: Interfaces) -> ProductMesh | None:
     if mesh.element_type not in (1, 3, 5) or set(mesh.regions) - {WHOLE}:
         return None
     axes = [_distinct(column) for column in mesh.nodes.T]

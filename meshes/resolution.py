@@ -10,6 +10,7 @@ from tdsez_fem.arrays import Array
 from tdsez_fem.errors import finite_number, one_of, positive_number, whole_number
 
 from .gradings import uniform
+from .size import check_axis
 
 _SPEED_ERROR = 1e-3  # a wave is resolved if its speed is this right
 
@@ -34,6 +35,7 @@ def strong_field(
     growth: float = 3.0,
     mass: float = 1.0,
     basis: str = "lagrange",
+    memory_limit: float | None = None,
 ) -> Array:
     """Cells that shrink towards each nucleus, and are nowhere too wide for the fastest electron.
 
@@ -43,6 +45,7 @@ def strong_field(
         nuclei: Their places on this axis. Each becomes a breakpoint.
         finest: The width of the cells beside a nucleus.
         growth: The ratio of one breakpoint's distance from the nucleus to the last one's.
+        memory_limit: In GB; by default the machine's. A longer axis than that allows is refused.
     """
     lo, hi = uniform(lo, hi, 1)
     k = math.sqrt(2 * positive_number("mass", mass) * positive_number("energy", energy))
@@ -52,6 +55,10 @@ def strong_field(
     if finite_number("growth", growth) <= 1:
         raise ValueError(f"growth must exceed 1, but is {growth:g}")
     centres = _distinct(nuclei, lo, hi)
+    # Beside a nucleus the cells first keep their width, and then grow until they are the widest.
+    graded = min((hi - lo) / finest, 1 / (growth - 1) + math.log(widest / finest, growth))
+    cure = "Are lo and hi in bohr and the energy in hartree, and is growth well above 1?"
+    check_axis((hi - lo) / widest + 2 * len(centres) * graded, memory_limit, cure)
 
     parts = [np.array([lo])]
     for a, b in pairwise(sorted({lo, hi, *centres})):
@@ -63,7 +70,8 @@ def strong_field(
         left = a + np.array(near if a in centres else [0.0])
         right = b - np.array(near[::-1] if b in centres else [0.0])
         count = math.ceil((right[0] - left[-1]) / (min(width, widest) if centres else widest))
-        parts += [left[1:], uniform(left[-1], right[0], count)[1:-1], right]
+        between = uniform(left[-1], right[0], count, memory_limit=memory_limit)
+        parts += [left[1:], between[1:-1], right]
     return np.concatenate(parts)
 
 

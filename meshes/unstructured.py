@@ -2,41 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy  # its parts load on first use, which spares Gmsh's process the time
 
 from tdsez_fem.arrays import Array
 
+from .elements import SHAPES, Shape
 from .frame import Frame
 from .product import ProductMesh
-
-
-class Shape(NamedTuple):
-    """A kind of cell."""
-
-    name: str
-    element_types: tuple[int, ...]
-    """Gmsh's numbers for it, from straight to cubic."""
-    vertices: int
-    facets: tuple[tuple[int, ...], ...]
-    """The vertices of each side, in Gmsh's numbering."""
-
-
-SHAPES = (
-    Shape("interval", (1, 8, 26), 2, ((0,), (1,))),
-    Shape("triangle", (2, 9, 21), 3, ((0, 1), (1, 2), (2, 0))),
-    Shape("quadrilateral", (3, 10, 36), 4, ((0, 1), (1, 2), (2, 3), (3, 0))),
-    Shape("tetrahedron", (4, 11, 29), 4, ((0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3))),
-    Shape(
-        "hexahedron",
-        (5, 12, 92),
-        8,
-        ((0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)),
-    ),
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,10 +55,6 @@ class UnstructuredMesh(Frame):
         facets, counts = np.unique(np.sort(facets, axis=1), axis=0, return_counts=True)
         return facets[counts == 1]
 
-    def pieces(self) -> int:
-        """The number of parts that share no node."""
-        return int(components(self.cells, len(self.nodes)).max()) + 1
-
     def __repr__(self) -> str:
         regions = f" in {', '.join(self.regions)}" if self.regions else ""
         return f"{len(self.cells)} {self.shape.name} cells{regions}"
@@ -93,8 +63,8 @@ class UnstructuredMesh(Frame):
 def components(elements: Array, nodes: int) -> Array:
     """A label for each node, shared by those that a chain of the elements joins."""
     links = np.repeat(elements[:, 0], elements.shape[1]), elements.ravel()
-    graph = coo_array((np.ones(elements.size), links), shape=(nodes, nodes))
-    return connected_components(graph, directed=False)[1]
+    graph = scipy.sparse.coo_array((np.ones(elements.size), links), shape=(nodes, nodes))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 type Mesh = ProductMesh | UnstructuredMesh

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..meshes.elements import HEXAHEDRON, cubic_hexahedron_nodes
 from ..meshes.unstructured import UnstructuredMesh
 
 
@@ -164,12 +165,14 @@ def geometry(mesh: UnstructuredMesh) -> tuple[Any, Array]:
     from ..backend import dolfinx
 
     domain = dolfinx.io.gmsh.ufl_mesh(mesh.element_type, mesh.dimension, np.float64)
-    order = dolfinx.io.gmsh.cell_perm_array(
-        dolfinx.mesh.to_type(mesh.shape.name), mesh.cells.shape[1]
-    )
-    return domain.ufl_coordinate_element(), np.ascontiguousarray(
-        mesh.cells[:, order], dtype=np.int64
-    )
+    element = domain.ufl_coordinate_element()
+    if mesh.element_type == HEXAHEDRON.element_types[2]:  # DOLFINx has no table for the cubic one
+        offsets = element.basix_element.points[:, None] - cubic_hexahedron_nodes()
+        order = np.linalg.norm(offsets, axis=2).argmin(axis=1)
+    else:
+        cell = dolfinx.mesh.to_type(mesh.shape.name)
+        order = dolfinx.io.gmsh.cell_perm_array(cell, mesh.cells.shape[1])
+    return element, np.ascontiguousarray(mesh.cells[:, order], dtype=np.int64)
 
 
 def distribute(mesh: UnstructuredMesh, comm: Any) -> Any:

@@ -1,0 +1,151 @@
+"""Runs Gmsh in a child process.
+
+Gmsh keeps options and errors from one model to the next, resets signal handlers, cannot be
+interrupted, and ends its process at a crash or at a script's `Exit`. A fresh child for each task
+keeps all that from the caller, and from any Gmsh session of the caller's own.
+"""
+
+import math
+import os
+import pickle
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+type Task[T] = Callable[[Any, Path], T]
+"""A function that can be pickled. It gets the `gmsh` module, started, and a scratch folder."""
+
+_POLL = 0.05  # seconds
+# With these a library in the child might take itself for a rank of the parent's MPI job.
+_LAUNCHERS = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "I_MPI_", "MPI_LOCAL", "SLURM_", "PALS_")
+
+
+class Overgrown(MemoryError):
+    """The child was stopped for the memory that it took."""
+
+
+class Child[T]:
+    """A task under way. Made by `started`."""
+
+    def __init__(self, process: subprocess.Popen[bytes], folder: Path) -> None:
+        self._process, self._folder = process, folder
+
+    def ends_within(self, seconds: float) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        return self._process.returncode is not None
+
+    def result(self) -> T:
+        """Wait for the task's result, or raise its error."""
+        status = self._process.wait()
+        with suppress(FileNotFoundError):
+            result, error = pickle.loads((self._folder / "outcome").read_bytes())
+            if error:
+                raise error
+            return result
+        log = (self._folder / "log").read_text(errors="replace").strip()
+        if "bad_alloc" in log:
+            raise Overgrown
+        if status == 0:
+            raise ValueError("Gmsh ended early, as at an Exit in an included file; remove that")
+        ending = signal.strsignal(-status) if status < 0 else f"exit code {status}"
+        raise ValueError(f"Gmsh crashed ({ending}) {log.rpartition('\n')[2]}".strip())
+
+
+def run[T](task: Task[T]) -> T:
+    with started(task) as child:
+        return child.result()
+
+
+@contextmanager
+def started[T](
+    task: Task[T], *, memory: float = math.inf, litter: Sequence[Path] = ()
+) -> Iterator[Child[T]]:
+    """Start a task, which ends at the latest with this context or with this process.
+
+    Args:
+        memory: The bytes by which the child may grow.
+        litter: Files for the child to remove, should this process be killed before it can.
+    """
+    variables = {name: v for name, v in os.environ.items() if not name.startswith(_LAUNCHERS)}
+    variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    with tempfile.TemporaryDirectory(prefix="tdsez-fem-") as name:
+        folder = Path(name)
+        (folder / "task").write_bytes(pickle.dumps((task, os.getpid(), memory, litter)))
+        with (folder / "log").open("wb") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({name!r})"],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=variables,
+                start_new_session=True,  # a hang-up that the parent ignores must not reach it
+            )
+        try:
+            yield Child(process, folder)
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+
+def serve(name: str) -> None:
+    """The child's whole life."""
+    folder = Path(name)
+    task, *limits = pickle.loads((folder / "task").read_bytes())
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    threading.Thread(target=_watch, args=(folder, *limits), daemon=True).start()
+    try:
+        _report(folder, task(_start_gmsh(), folder), None)
+    except (ValueError, MemoryError, ImportError) as error:
+        _report(folder, None, error)
+    except Exception as error:  # Gmsh raises nothing more specific
+        _report(folder, None, ValueError(str(error)))
+    os._exit(0)  # Gmsh would take its time to free the mesh
+
+
+def _start_gmsh() -> Any:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise ImportError(f"Gmsh does not load: {error}. Run `tdsez-fem doctor`") from None
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    return gmsh
+
+
+def _report(folder: Path, result: object, error: Exception | None) -> None:
+    draft = folder / f"outcome{threading.get_ident()}"
+    draft.write_bytes(pickle.dumps((result, error)))
+    draft.replace(folder / "outcome")
+
+
+def _watch(folder: Path, parent: int, memory: float, litter: Sequence[Path]) -> None:
+    """End the child, and all that a script has started, if it is orphaned or grows too large."""
+    at_first = _peak_memory()
+    try:
+        while os.getppid() == parent:
+            if _peak_memory() - at_first > memory:
+                _report(folder, None, Overgrown())
+                return
+            time.sleep(_POLL)
+        shutil.rmtree(folder, ignore_errors=True)
+        for path in litter:
+            path.unlink(missing_ok=True)
+    finally:
+        os.killpg(0, signal.SIGKILL)
+
+
+def _peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )

@@ -1,0 +1,111 @@
+"""Has Gmsh mesh a model, and stops it early if the mesh will be too large."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import child, msh
+from .size import Allowance
+
+_QUICK = 1.0  # seconds: a mesh that takes no longer needs no forecast
+_TELLING = 3000  # cells: with fewer, a trial's count owes too much to the bare geometry
+_GMSH_SHARE = 0.5  # of a calculation's memory: Gmsh takes far less for any mesh that is allowed
+# Gmsh calls this an error when it makes cubic prisms, and makes them correctly.
+_HARMLESS = "FaceClosureFull not implemented"
+
+
+def supervised[T](
+    task: child.Task[T], draw: child.Task[None], allowance: Allowance, litter: Sequence[Path] = ()
+) -> T:
+    """The result of a task that meshes a model, which `draw` sets up without meshing it.
+
+    If the task is slow, a second child forecasts its count of cells meanwhile.
+    """
+    try:
+        with child.started(task, memory=_GMSH_SHARE * allowance.limit, litter=litter) as meshing:
+            if math.isfinite(allowance.limit) and not meshing.ends_within(_QUICK):
+                _race(meshing, partial(_forecast, draw, allowance))
+            return meshing.result()
+    except child.Overgrown:
+        raise allowance.refusal("is so large that Gmsh alone fills much of the memory") from None
+
+
+def _race(meshing: child.Child[Any], forecast: child.Task[None]) -> None:
+    with child.started(forecast) as trial:
+        while not meshing.ends_within(0.05):
+            if trial.ends_within(0):
+                with suppress(ValueError, child.Overgrown):  # a failed trial proves nothing
+                    trial.result()
+                return
+
+
+def _forecast(draw: child.Task[None], allowance: Allowance, gmsh: Any, folder: Path) -> None:
+    """Mesh with all sizes multiplied by a falling factor, and extrapolate the count to a factor 1.
+
+    That heeds the sizes from points, curvature, fields and options alike.
+    """
+    draw(gmsh, folder)
+    dimension, own_factor = gmsh.model.getDimension(), gmsh.option.getNumber("Mesh.MeshSizeFactor")
+    set_options(gmsh, _FOR_TRIALS)
+
+    def count(halvings: int, dimension: int) -> int:
+        gmsh.option.setNumber("Mesh.MeshSizeFactor", own_factor * 2.0**halvings)
+        gmsh.model.mesh.clear()
+        gmsh.model.mesh.generate(dimension)
+        return count_cells(gmsh, dimension)
+
+    # The curves alone show cheaply at which factor the sizes begin to matter. The trials start
+    # somewhat above it, since the interior may be finer.
+    bare = count(60, 1)
+    onset = next((halvings for halvings in range(56, 0, -4) if count(halvings, 1) > bare), 0)
+    coarser = 0
+    for halvings in range(onset + 8, 0, -1):
+        cells = count(halvings, dimension)
+        if cells > _TELLING and coarser:
+            allowance.check(cells * min(cells / coarser, 2**dimension) ** halvings)
+        coarser = cells
+
+
+_FOR_TRIALS = {
+    "General.AbortOnError": 0,  # so coarse a mesh may fail
+    "Mesh.ElementOrder": 1,
+    "Mesh.FlexibleTransfinite": 1,  # transfinite curves then follow the factor too
+    "Mesh.LcIntegrationPrecision": 1e-4,
+    "Mesh.Optimize": 0,
+    "Mesh.OptimizeNetgen": 0,
+}
+
+
+def set_options(gmsh: Any, options: dict[str, float]) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+
+
+def count_cells(gmsh: Any, dimension: int) -> int:
+    return sum(map(len, gmsh.model.mesh.getElements(dimension)[1]))
+
+
+@contextmanager
+def raising_errors(gmsh: Any) -> Iterator[None]:
+    """Let Gmsh go on after an error, as its own program does, and then raise the first one."""
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    yield
+    errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line[:6] == "Error:"]
+    gmsh.logger.stop()
+    for error in *errors, gmsh.logger.getLastError():  # a script may have silenced the log
+        if error and _HARMLESS not in error:
+            raise ValueError(error)
+
+
+def saved(gmsh: Any, folder: Path) -> msh.Contents:
+    """What Gmsh writes of the current model: the physical groups alone, if there are any."""
+    target = folder / "saved.msh"
+    set_options(gmsh, {"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1, "Mesh.Format": 1})
+    set_options(gmsh, {"Mesh.PartitionSplitMeshFiles": 0})
+    with raising_errors(gmsh):
+        gmsh.write(str(target))
+    return msh.parse(target.read_bytes())

@@ -1,0 +1,102 @@
+"""Runs a .geo script, and takes the mesh that Gmsh would save of it."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import text
+from .extraction import Extracted, doubts_about, extract, plane_of, used_nodes
+from .meshing import count_cells, raising_errors, saved, supervised
+from .size import MESH_CELL, Allowance
+
+_EXIT = rb"Exit"
+# Where a trial stops: at the first command that meshes, or that acts outside Gmsh.
+_ACTION = rb"Exit|Mesh(?=\s+[\w(])|RefineMesh|Save|Print|System|(?:NonBlocking)?SystemCall"
+_COMMENT_OR_STRING = rb"""//[^\n]*|/\*.*?\*/|"[^"]*"|'[^']*'"""
+
+
+def mesh_script(source: Path, memory_limit: float | None) -> tuple[Extracted, list[str]]:
+    """The mesh, and the reasons to doubt it."""
+    cure = "Are its mesh sizes in the same unit as its lengths?"
+    allowance = Allowance.of(memory_limit, MESH_CELL, f"the mesh of {str(source)!r}", cure)
+    content = source.read_bytes()
+    plain = text.with_unix_line_ends(text.without_byte_order_mark(content))
+    if not plain.endswith(b"\n"):  # or Gmsh would drop statements from the last line
+        plain += b"\n"
+    whole, until_meshing = _stopping_at(_EXIT, plain), _stopping_at(_ACTION, plain)
+    with ExitStack() as stack:
+        files = {content: source}
+        for version in {whole, until_meshing} - {content}:
+            files[version] = stack.enter_context(_copy(source, version))
+        return supervised(
+            partial(_mesh, source, files[whole], allowance),
+            partial(_run, source, files[until_meshing]),
+            allowance,
+            litter=[path for path in files.values() if path != source],
+        )
+
+
+def _stopping_at(commands: bytes, script: bytes) -> bytes:
+    """The script with an Abort before some commands. That ends the script, and not Gmsh."""
+    pattern = rb"%s|(?<![\w.])(%s)(?![\w.])" % (_COMMENT_OR_STRING, commands)
+    return re.sub(pattern, lambda m: b"Abort; " * bool(m[1]) + m[0], script, flags=re.DOTALL)
+
+
+@contextmanager
+def _copy(source: Path, content: bytes) -> Iterator[Path]:
+    """A changed script, where it finds the files that it includes."""
+    with ExitStack() as stack:
+        folder = source.parent
+        if not os.access(folder, os.W_OK):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            for neighbour in source.parent.iterdir():
+                (folder / neighbour.name).symlink_to(neighbour.absolute())
+        file = stack.enter_context(
+            tempfile.NamedTemporaryFile(dir=folder, prefix=".", suffix=".geo")
+        )
+        file.write(content)
+        file.flush()
+        yield Path(file.name)
+
+
+def _run(source: Path, script: Path, gmsh: Any, _: Path) -> None:
+    gmsh.model.add(source.stem)
+    gmsh.model.setFileName(str(source))  # a script may name its output after that
+    try:
+        with raising_errors(gmsh):
+            gmsh.merge(str(script))
+            if script != source and (options := Path(f"{source}.opt")).is_file():
+                gmsh.merge(str(options))
+    except ValueError as error:
+        raise ValueError(str(error).replace(str(script), str(source))) from None
+
+
+def _mesh(
+    source: Path, script: Path, allowance: Allowance, gmsh: Any, folder: Path
+) -> tuple[Extracted, list[str]]:
+    _run(source, script, gmsh, folder)
+    if (dimension := gmsh.model.getDimension()) < 1:
+        raise ValueError("it draws no curve, surface or volume")
+    if not all(len(gmsh.model.mesh.getElementTypes(*e)) for e in gmsh.model.getEntities(dimension)):
+        with raising_errors(gmsh):
+            gmsh.model.mesh.generate(dimension)
+    allowance.check(count_cells(gmsh, dimension))
+
+    contents, doubts = saved(gmsh, folder), []
+    if contents.dimension < dimension and count_cells(gmsh, dimension):
+        # Only sides have groups. Gmsh would save those alone, which seldom make a mesh.
+        if (lower := contents.dimension) and plane_of(
+            contents.positions[used_nodes(contents)[1]], lower
+        ):
+            doubts.append(
+                f"has physical groups of {lower}D cells alone, which are all that Gmsh would save. "
+                f"The whole {dimension}D mesh is taken instead; give it a physical group to say so"
+            )
+        gmsh.option.setNumber("Mesh.SaveAll", 1)
+        contents = saved(gmsh, folder)
+    return extract(gmsh, contents), doubts + doubts_about(contents)
