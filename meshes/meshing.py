@@ -12,6 +12,9 @@ from .size import Allowance
 
 _QUICK = 1.0  # seconds: a mesh that takes no longer needs no forecast
 _TELLING = 3000  # cells: with fewer, a trial's count owes too much to the bare geometry
+# Gmsh may never finish a sphere whose cells are too coarse. So a trial's are at most this share of
+# the model's diagonal, with at least so many to a circle.
+_WIDEST, _ROUND = 0.2, 8
 _GMSH_SHARE = 0.5  # of a calculation's memory: Gmsh takes far less for any mesh that is allowed
 # Gmsh calls this an error when it makes cubic prisms, and makes them correctly.
 _HARMLESS = "FaceClosureFull not implemented"
@@ -48,11 +51,21 @@ def _forecast(draw: child.Task[None], allowance: Allowance, gmsh: Any, folder: P
     That heeds the sizes from points, curvature, fields and options alike.
     """
     draw(gmsh, folder)
-    dimension, own_factor = gmsh.model.getDimension(), gmsh.option.getNumber("Mesh.MeshSizeFactor")
     set_options(gmsh, _FOR_TRIALS)
+    dimension, bounds = gmsh.model.getDimension(), gmsh.model.getBoundingBox(-1, -1)
+    widest = _WIDEST * math.dist(bounds[:3], bounds[3:])
+    own = {
+        x: gmsh.option.getNumber(f"Mesh.MeshSize{x}") for x in ("Factor", "Max", "FromCurvature")
+    }
 
     def count(halvings: int, dimension: int) -> int:
-        gmsh.option.setNumber("Mesh.MeshSizeFactor", own_factor * 2.0**halvings)
+        factor = own["Factor"] * 2.0**halvings
+        sizes = {
+            "Mesh.MeshSizeFactor": factor,
+            "Mesh.MeshSizeMax": min(own["Max"], widest / factor),
+            "Mesh.MeshSizeFromCurvature": max(own["FromCurvature"], min(_ROUND * factor, 2**30)),
+        }
+        set_options(gmsh, sizes)
         gmsh.model.mesh.clear()
         gmsh.model.mesh.generate(dimension)
         return count_cells(gmsh, dimension)
@@ -60,7 +73,7 @@ def _forecast(draw: child.Task[None], allowance: Allowance, gmsh: Any, folder: P
     # The curves alone show cheaply at which factor the sizes begin to matter. The trials start
     # somewhat above it, since the interior may be finer.
     bare = count(60, 1)
-    onset = next((halvings for halvings in range(56, 0, -4) if count(halvings, 1) > bare), 0)
+    onset = next((h for h in range(56, 0, -4) if count(h, 1) > 3 * bare), 0)
     coarser = 0
     for halvings in range(onset + 8, 0, -1):
         cells = count(halvings, dimension)

@@ -1,5 +1,6 @@
 """Runs a .geo script, and takes the mesh that Gmsh would save of it."""
 
+import math
 import os
 import re
 import tempfile
@@ -18,6 +19,7 @@ _EXIT = rb"Exit"
 # Where a trial stops: at the first command that meshes, or that acts outside Gmsh.
 _ACTION = rb"Exit|Mesh(?=\s+[\w(])|RefineMesh|Save|Print|System|(?:NonBlocking)?SystemCall"
 _COMMENT_OR_STRING = rb"""//[^\n]*|/\*.*?\*/|"[^"]*"|'[^']*'"""
+_OVERFLOW = 1e8  # cells across a model: a long curve's count then nears the greatest 32-bit integer
 
 
 def mesh_script(source: Path, memory_limit: float | None) -> tuple[Extracted, list[str]]:
@@ -82,6 +84,7 @@ def _mesh(
     _run(source, script, gmsh, folder)
     if (dimension := gmsh.model.getDimension()) < 1:
         raise ValueError("it draws no curve, surface or volume")
+    _check_overflow(gmsh, allowance)
     if not all(len(gmsh.model.mesh.getElementTypes(*e)) for e in gmsh.model.getEntities(dimension)):
         with raising_errors(gmsh):
             gmsh.model.mesh.generate(dimension)
@@ -100,3 +103,15 @@ def _mesh(
         gmsh.option.setNumber("Mesh.SaveAll", 1)
         contents = saved(gmsh, folder)
     return extract(gmsh, contents), doubts + doubts_about(contents)
+
+
+def _check_overflow(gmsh: Any, allowance: Allowance) -> None:
+    """With sizes so small that its count of a curve's cells overflows, Gmsh makes one cell."""
+    size = gmsh.option.getNumber("Mesh.MeshSizeMax")
+    at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
+    if gmsh.option.getNumber("Mesh.MeshSizeFromPoints") and any(at_points):
+        size = min(size, max(at_points.max(), gmsh.option.getNumber("Mesh.MeshSizeMin")))
+    size *= gmsh.option.getNumber("Mesh.MeshSizeFactor")
+    bounds = gmsh.model.getBoundingBox(-1, -1)
+    if size > 0 and (across := math.dist(bounds[:3], bounds[3:]) / size) > _OVERFLOW:
+        allowance.check(across ** gmsh.model.getDimension())

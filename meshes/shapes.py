@@ -13,9 +13,14 @@ Lengths are in bohr. Each mesh has the region "barrier" and the boundary "wall",
 import math
 
 from tdsez_fem.errors import positive_number
+from tdsez_fem.units import nm
 
 from .drawings import Ball, Disc, Lens, Ring, mesh_drawing
 from .unstructured import UnstructuredMesh
+
+# The cell that resolves a state's tail in a usual barrier, which decays over 1.5 nm. It matters most
+# to a ring, whose tails hold more of the state than a disc's. In a very wide ring they hold little.
+_TAIL = 2.5 * nm
 
 
 def disc(
@@ -48,7 +53,9 @@ def ring(
     if hole >= 1:
         raise ValueError(f"a ring needs inner < outer, but they are {inner:g} and {outer:g}")
     wall = 1 + _ratio("margin", margin, outer)
-    size = min((1 - hole) / 2, 0.2) if cell is None else _ratio("cell", cell, outer)
+    coarsest = min((1 - hole) / 2, 0.2)
+    usual = min(max(_TAIL / outer, coarsest / 3), coarsest)
+    size = usual if cell is None else _ratio("cell", cell, outer)
     return mesh_drawing(Ring(wall, hole), outer, size, growth, order, memory_limit)
 
 
