@@ -85,7 +85,7 @@ def _mesh(
     if (dimension := gmsh.model.getDimension()) < 1:
         raise ValueError("it draws no curve, surface or volume")
     _check_overflow(gmsh, allowance)
-    if not all(len(gmsh.model.mesh.getElementTypes(*e)) for e in gmsh.model.getEntities(dimension)):
+    if not _is_meshed(gmsh.model, dimension):
         with raising_errors(gmsh):
             gmsh.model.mesh.generate(dimension)
     allowance.check(count_cells(gmsh, dimension))
@@ -103,6 +103,12 @@ def _mesh(
         gmsh.option.setNumber("Mesh.SaveAll", 1)
         contents = saved(gmsh, folder)
     return extract(gmsh, contents), doubts + doubts_about(contents)
+
+
+def _is_meshed(model: Any, dimension: int) -> bool:
+    """Whether the script has done that itself. Partitions take over the entities' cells."""
+    filled = (len(model.mesh.getElementTypes(*entity)) for entity in model.getEntities(dimension))
+    return model.getNumberOfPartitions() > 0 or all(filled)
 
 
 def _check_overflow(gmsh: Any, allowance: Allowance) -> None:

@@ -18,8 +18,8 @@ from tdsez_fem.units import nm
 from .drawings import Ball, Disc, Lens, Ring, mesh_drawing
 from .unstructured import UnstructuredMesh
 
-# The cell that resolves a state's tail in a usual barrier, which decays over 1.5 nm. It matters most
-# to a ring, whose tails hold more of the state than a disc's. In a very wide ring they hold little.
+# The cell that resolves a state's tail in a usual barrier, which decays over 1.5 nm. A ring
+# needs it, since its tails hold more of the state than a disc's, unless it is very wide.
 _TAIL = 2.5 * nm
 
 
