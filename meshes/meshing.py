@@ -102,13 +102,18 @@ def count_cells(gmsh: Any, dimension: int) -> int:
 
 
 @contextmanager
-def raising_errors(gmsh: Any) -> Iterator[None]:
-    """Let Gmsh go on after an error, as its own program does, and then raise the first one."""
+def raising_errors(gmsh: Any) -> Iterator[list[str]]:
+    """Let Gmsh go on after an error, as its own program does, and then raise the first one.
+
+    The list holds Gmsh's messages once the block has ended.
+    """
     gmsh.option.setNumber("General.AbortOnError", 0)
     gmsh.logger.start()
-    yield
-    errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line[:6] == "Error:"]
+    log: list[str] = []
+    yield log
+    log += gmsh.logger.get()
     gmsh.logger.stop()
+    errors = [line.removeprefix("Error: ") for line in log if line.startswith("Error: ")]
     for error in *errors, gmsh.logger.getLastError():  # a script may have silenced the log
         if error and _HARMLESS not in error:
             raise ValueError(error)

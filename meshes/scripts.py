@@ -85,17 +85,13 @@ def _mesh(
     if (dimension := gmsh.model.getDimension()) < 1:
         raise ValueError("it draws no curve, surface or volume")
     _check_overflow(gmsh, allowance)
-    if not _is_meshed(gmsh.model, dimension):
-        with raising_errors(gmsh):
-            gmsh.model.mesh.generate(dimension)
+    doubts = [] if _is_meshed(gmsh.model, dimension) else _generate(gmsh, dimension)
     allowance.check(count_cells(gmsh, dimension))
 
-    contents, doubts = saved(gmsh, folder), []
-    if contents.dimension < dimension and count_cells(gmsh, dimension):
+    contents = saved(gmsh, folder)
+    if (lower := contents.dimension) < dimension:
         # Only sides have groups. Gmsh would save those alone, which seldom make a mesh.
-        if (lower := contents.dimension) and plane_of(
-            contents.positions[used_nodes(contents)[1]], lower
-        ):
+        if lower and plane_of(contents.positions[used_nodes(contents)[1]], lower):
             doubts.append(
                 f"has physical groups of {lower}D cells alone, which are all that Gmsh would save. "
                 f"The whole {dimension}D mesh is taken instead; give it a physical group to say so"
@@ -103,6 +99,20 @@ def _mesh(
         gmsh.option.setNumber("Mesh.SaveAll", 1)
         contents = saved(gmsh, folder)
     return extract(gmsh, contents), doubts + doubts_about(contents)
+
+
+def _generate(gmsh: Any, dimension: int) -> list[str]:
+    """Mesh the model. Gmsh only warns of a part that it leaves empty, which makes a hole."""
+    with raising_errors(gmsh) as log:
+        gmsh.model.mesh.generate(dimension)
+    model, kind = gmsh.model, ("curve", "surface", "volume")[dimension - 1]
+    cure = "see whether its sides cross or coincide"
+    if not count_cells(gmsh, dimension):
+        raise ValueError(f"Gmsh can make no cells in any {kind}; {cure}")
+    empty = re.findall(rf"No elements in {kind} (\d+)", "\n".join(log))
+    if model.getPhysicalGroups(dimension):
+        empty = [tag for tag in empty if len(model.getPhysicalGroupsForEntity(dimension, int(tag)))]
+    return [f"has a hole in place of {kind} {tag}, which Gmsh cannot mesh; {cure}" for tag in empty]
 
 
 def _is_meshed(model: Any, dimension: int) -> bool:

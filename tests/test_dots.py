@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from known import BARRIER, GAAS, disc, disc_level, double_well, orbit, oscillator
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+from scipy.special import i0, i1, j0, j1, k0, k1, y0, y1
 
 import tdsez_fem as tz
 from tdsez_fem import meshes
@@ -59,6 +61,36 @@ def test_generated_regions_have_their_volumes(make, volumes):
     for name, cells in mesh.regions.items():
         volume = assembler.integral(np.isin(assembler.points.cells, cells)).real
         assert volume == pytest.approx(np.pi * volumes[name], rel=1e-3)
+
+
+@pytest.mark.parametrize(("inner", "outer"), [(15, 25), (30, 60)])
+def test_a_default_ring_is_right_to_thousandths_of_a_meV(inner, outer):
+    a, b = inner * nm, outer * nm
+
+    def mismatch(energy):
+        """Of ψ and ψ′/m at both radii, between I₀, then J₀ and Y₀, then K₀."""
+        k = np.sqrt(2 * GAAS.mass * energy)
+        kappa = np.sqrt(2 * BARRIER.mass * (BARRIER.band_edge - energy))
+        rising = kappa / BARRIER.mass * i1(kappa * a) / i0(kappa * a)
+        falling = -kappa / BARRIER.mass * k1(kappa * b) / k0(kappa * b)
+        rows = [
+            [k / GAAS.mass * f1(k * r) + slope * f0(k * r) for f0, f1 in ((j0, j1), (y0, y1))]
+            for r, slope in ((a, rising), (b, falling))
+        ]
+        return np.linalg.det(rows)
+
+    known = brentq(mismatch, 1 * meV, (np.pi / (b - a)) ** 2 / (2 * GAAS.mass), xtol=1e-18)
+    ring = tz.heterostructure(meshes.ring(a, b, margin=20 * nm), {"ring": GAAS, "barrier": BARRIER})
+    assert_allclose(tz.eigenstates(ring, 1).energies, known, rtol=0, atol=0.003 * meV)
+
+
+def test_a_magnetic_field_on_curved_cells():
+    def magnetic(psi, phi, dx):
+        return 0.2 * tz.forms.angular_momentum(psi, phi, dx)  # B = 0.4; V holds B² r²/8
+
+    system = tz.System(meshes.disc(3, margin=4), potential="1.04*(x^2 + y^2)/2", terms=[magnetic])
+    fock_darwin = np.sqrt(1.04) * np.array([1, 2, 2]) + [0, -0.2, 0.2]
+    assert_allclose(tz.eigenstates(system, 3).energies, fock_darwin, rtol=0, atol=1e-4)
 
 
 def test_circular_field_on_curved_triangles():

@@ -418,6 +418,12 @@ def test_gmsh_may_end_or_crash(read, tmp_path):
         read(SQUARE + 'SystemCall "kill -ABRT $PPID";')
 
 
+def test_a_surface_that_gmsh_leaves_empty(read):
+    crossed = [(0, 0), (1, 1), (1, 0), (0, 1)]
+    with pytest.warns(tz.AccuracyWarning, match="a hole in place of surface"):
+        read(polygons(crossed, [(2, 0), (3, 0), (3, 1)]))
+
+
 def test_groups_of_sides_alone(read, tmp_path):
     assert read(SQUARE + 'Physical Curve("wall") = {1:4};').dimension == 2
     with pytest.warns(tz.AccuracyWarning, match="groups of 1D cells alone"):

@@ -36,7 +36,7 @@ def test_hydrogenic_is_linear_then_geometric():
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("first", range(6))
-def test_gmsh_reproduces_the_breakpoints(first, dimension):
+def test_the_cells_reproduce_the_breakpoints(first, dimension):
     axes = [AXES[(first + d) % 6] for d in range(dimension)]
     made = generate(meshes.box(*axes))
     assert made.shape.name == ["interval", "quadrilateral", "hexahedron"][dimension - 1]
@@ -80,12 +80,15 @@ def test_files_from_windows(tmp_path, resave):
     assert set(meshes.read(tmp_path / "b.geo").regions) == {"dot", "barrier"}
 
 
-def test_a_users_gmsh_session_survives():
+def test_a_users_gmsh_session_is_neither_used_nor_changed():
+    cells = meshes.read(ROOT / "meshes/disc.geo").cells
     gmsh.initialize(interruptible=False)
     try:
         gmsh.model.add("mine")
-        generate(meshes.box(AXES[0]))
+        gmsh.option.setNumber("Mesh.MeshSizeFactor", 3)
+        assert_array_equal(meshes.read(ROOT / "meshes/disc.geo").cells, cells)
         assert gmsh.model.getCurrent() == "mine"
+        assert gmsh.option.getNumber("Mesh.ElementOrder") == 1
     finally:
         gmsh.finalize()
 
