@@ -2,7 +2,7 @@
 
     −½ (ψ′/m)′ + V ψ = ε ψ,  with V and m constant in each layer.
 
-It goes the classical way: a Gmsh mesh, distributed by DOLFINx, the forms of `forms/` assembled into
+It goes the classical way: a mesh, distributed by DOLFINx, the forms of `forms/` assembled into
 PETSc matrices, and SLEPc's Krylov-Schur.
 
     python demos/dqw.py        (a few seconds)

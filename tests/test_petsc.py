@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import gmsh
 import pytest
 from known import ROOT, oscillator
 
@@ -64,7 +63,7 @@ def test_the_double_well_demo_goes_the_classical_way(python):
         runpy.run_path({str(ROOT / "demos/dqw.py")!r})
         sys.setprofile(None)
         assert seen >= {{
-            ({gmsh.__name__!r}, "generate"),
+            ("tdsez_fem.meshes.generators", "generate"),
             ("dolfinx.mesh", "create_mesh"),
             ("tdsez_fem.forms.hamiltonian", "kinetic"),
             ("tdsez_fem.forms.hamiltonian", "potential"),
