@@ -219,8 +219,9 @@ def _format_2(contents: Contents, types: dict[str, str] | None) -> None:
     if nodes == "ParametricNodes":
         rows = []
         for _ in range(count):
-            *row, entity = numbers.table(1, *columns, ("int", 2))
-            numbers.take("real", int(entity[0, 0]) % 3)  # its place on a curve or a surface
+            row = numbers.table(1, *columns)
+            dimension, _ = numbers.take("int", 2).tolist()  # of the entity that it lies on
+            numbers.take("real", dimension % 3)  # its place on a curve or a surface
             rows.append(row)
         tags, positions = map(np.concatenate, zip(*rows, strict=True))
     else:
