@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import parallel
 from .arrays import Array
 from .checks import semiconductor
 from .checks.eigenstates import Examination
@@ -18,7 +17,7 @@ from .operators.interface import Operators
 from .progress import note
 from .solvers import eigen
 from .solvers.conventions import level_widths, runs
-from .spaces.wavefunction import Wavefunction, alike
+from .spaces.wavefunction import Wavefunction
 from .states import States
 from .storage import eigendata
 from .storage.directory import Directory
@@ -52,8 +51,7 @@ def eigenstates(
     with Directory.claim(out) as directory:
         states = _solve_and_warn(system, count, near, whole_levels)
         # A script that is run again to resume comes here first, and must find its run in place.
-        waiting = eigendata.find(directory) if parallel.on_root(directory.pieces) else None
-        if not (waiting and alike(states, waiting["wavefunctions"])):
+        if not eigendata.belong_to_run(directory, states):
             directory.set_aside(keep_states=False)
             eigendata.write(directory.path("static/EigenData"), states)
     return states

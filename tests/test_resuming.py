@@ -79,6 +79,51 @@ def test_a_finished_run_is_returned_as_it_is(go, tmp_path):
     assert (tmp_path / "job/td/ts_job.h5").stat().st_mtime_ns == written
 
 
+@pytest.mark.parametrize("part", [slice(None), slice(1, 3), None])
+def test_a_script_that_stores_its_states_first_keeps_its_finished_run(go, tmp_path, capsys, part):
+    for until in 0.4, 0.4, 0.75:
+        states = tz.eigenstates(WELL, 3, out=tmp_path / "job")
+        options = {"initial": states[0], "project": part and states[part], "until": until}
+        run = go(**options)
+    notes = capsys.readouterr().err
+    assert "already complete" in notes
+    assert "resuming from t = 0.4" in notes
+    assert not list(tmp_path.glob("job/previous-*/td"))
+    assert_same(run, go(**options, out=None, resume=False))
+
+    # The same wavefunctions with other energies are other states.
+    tz.eigenstates(replace(WELL, potential="x^2/2 + 1"), 3, out=tmp_path / "job")
+    assert tz.load(tmp_path / "job").energies == pytest.approx([1.5, 2.5, 3.5])
+
+
+def test_a_file_system_without_fsync_stores_runs(go, tmp_path, monkeypatch):
+    def refuse(_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    code = errno.EINVAL
+    first = go(until=0.4)
+    code = errno.EIO
+    with pytest.raises(OSError, match=r"cannot write.*intact"):
+        go()
+    assert_same(tz.load(tmp_path / "job"), first)
+
+
+def test_a_state_that_is_not_finite_replaces_no_checkpoint(go, tmp_path, monkeypatch):
+    from tdsez_fem.storage.journal import DiskJournal
+
+    def spoiled(journal, checkpoint):
+        factor = np.nan if checkpoint.step > 1 else 1
+        add(journal, checkpoint._replace(psi=factor * checkpoint.psi))
+
+    add = DiskJournal.add_checkpoint
+    with monkeypatch.context() as patch:
+        patch.setattr(DiskJournal, "add_checkpoint", spoiled)
+        with pytest.raises(tz.ConvergenceError, match="no longer finite"):
+            go()
+    assert_same(go(), go(out=None, resume=False))
+
+
 def test_the_disk_is_whole_between_any_two_changes_to_it(go, tmp_path, monkeypatch):
     """A copy before each rename and each removal is what a kill at that moment would leave."""
     whole, job, copies = go(out=None, resume=False), tmp_path / "job", []
@@ -188,7 +233,17 @@ def test_two_jobs_cannot_write_the_same_results(go, tmp_path):
         fcntl.flock(held, fcntl.LOCK_EX)
         with pytest.raises(OSError, match="another job is writing"):
             go()
+        with pytest.raises(OSError, match="another job is writing"):
+            go(out=Directory(tmp_path / "job", "deck"))
+    with (tmp_path / "job/.deck.lock").open("a") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        (tmp_path / "job/td/pieces_0123456789ab_deck").mkdir(parents=True)
+        for job in go, lambda: tz.eigenstates(WELL, 1, out=tmp_path / "job"):
+            with pytest.raises(OSError, match="another job is writing"):
+                job()
         assert go(out=Directory(tmp_path / "job", "other")).complete
+        assert not (tmp_path / "job/previous-1").exists()
+    assert go(resume=False).complete  # a lock that nobody holds keeps nobody out
 
 
 def test_stored_snapshots_take_no_memory(tmp_path):

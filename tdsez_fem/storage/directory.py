@@ -10,11 +10,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 from .. import parallel
 from ..progress import note
 
 IDENTITY_LENGTH = 12
+_LOCK_OF_ALL = ".tdsez-fem.lock"
 _claimed: set[Path] = set()
 
 
@@ -47,7 +49,7 @@ class Directory(os.PathLike[str]):
                     raise OSError(
                         f"out={os.fspath(out)!r} is no directory that can be written: {error}"
                     ) from None
-                held.enter_context(_lock(directory.root / f".{name or 'tdsez-fem'}.lock"))
+                held.enter_context(_lock(directory.root, name))
 
             parallel.on_root(attempt)
             yield directory
@@ -77,6 +79,14 @@ class Directory(os.PathLike[str]):
         files = [p.stem for kind in ("static/EigenData", "td/ts") for p in self._files(kind)]
         folders = [folder.name.removeprefix("pieces_") for folder in self._folders()]
         return sorted({stem.partition("_")[2] for stem in files + folders} - {""})
+
+    def holds_run(self) -> bool:
+        """Whether there is one calculation here, and it has a run, finished or not."""
+        return len(self.names()) <= 1 and bool(self.pieces() or self.find("td/ts"))
+
+    def earlier(self) -> list["Directory"]:
+        """The folders that `set_aside` has made."""
+        return [Directory(folder, self.name) for folder in sorted(self.root.glob("previous-*"))]
 
     def discard_joined(self) -> None:
         """Remove a finished run's files, once its pieces hold it all."""
@@ -123,24 +133,47 @@ class Directory(os.PathLike[str]):
 
 
 @contextmanager
-def _lock(path: Path) -> Iterator[None]:
-    """The system lifts the lock when its process dies, so a killed job leaves none behind."""
+def _lock(root: Path, name: str | None) -> Iterator[None]:
+    """Keep out every job that would write or move the same files.
+
+    A job with a name clashes with one of that name, and a job without a name with any other. Each
+    takes its own lock before it looks at the others', so two that start at once cannot both go on.
+    The system lifts a lock when its process dies, so a killed job leaves none behind.
+    """
+    path = root / (f".{name}.lock" if name else _LOCK_OF_ALL)
     if path in _claimed:
         yield
         return
+    busy = OSError(
+        f"another job is writing these results in {str(root)!r}; wait for it, or choose another "
+        "directory"
+    )
     with path.open("a") as stream:
-        try:
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OSError(
-                f"another job is writing these results in {str(path.parent)!r}; wait for it, or "
-                "choose another directory"
-            ) from None
-        except OSError:
-            pass  # some cluster file systems have no locks
+        if not _take(stream, fcntl.LOCK_EX):
+            raise busy
         _claimed.add(path)
         try:
+            rivals = {root / _LOCK_OF_ALL} if name else set(root.glob(".*.lock"))
+            if any(map(_is_held, rivals - _claimed)):
+                raise busy
             yield
         finally:
             _claimed.remove(path)
             path.unlink(missing_ok=True)
+
+
+def _take(stream: IO[str], kind: int) -> bool:
+    """False if another process holds the lock."""
+    try:
+        fcntl.flock(stream, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        pass  # some cluster file systems have no locks
+    return True
+
+
+def _is_held(path: Path) -> bool:
+    with suppress(OSError), path.open() as stream:
+        return not _take(stream, fcntl.LOCK_SH)
+    return False

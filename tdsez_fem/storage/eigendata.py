@@ -12,7 +12,7 @@ import numpy as np
 from .. import parallel
 from ..arrays import Array
 from ..model.system import System
-from ..spaces.wavefunction import Wavefunction
+from ..spaces.wavefunction import Wavefunction, alike
 from . import hdf5, header
 from .directory import Directory
 
@@ -66,6 +66,35 @@ def find(directory: Directory, wanted: str | None = None) -> dict[str, Any] | No
         return None
     with parallel.agreed():
         return read(path)
+
+
+def belong_to_run(directory: Directory, states: Eigenstates) -> bool:
+    """Whether the directory holds a run, and these states were stored there on the way to it.
+
+    If the run projects on other states, such as a part of these, it has set these aside.
+    """
+
+    def candidates() -> list[Directory]:
+        if not directory.holds_run():
+            return []
+        aside = [d for d in directory.earlier() if len(d.names()) == 1 and not d.holds_run()]
+        return [d for d in (directory, *aside) if _has_energies(d, states)]
+
+    return any(
+        (stored := find(place)) and alike(states.wavefunctions, stored["wavefunctions"])
+        for place in parallel.on_root(candidates)
+    )
+
+
+def _has_energies(directory: Directory, states: Eigenstates) -> bool:
+    """To within what two solves of one eigenproblem may differ by."""
+    path = directory.find("static/EigenData")
+    if path is None or stored_fingerprint(path) is None:
+        return False
+    with hdf5.open_checked(path) as file:
+        stored, wanted = file["spectrum"][()], states.energies
+    margin = 1e-10 + 1e-8 * np.abs(wanted).max()
+    return stored.shape == wanted.shape and bool(np.abs(stored - wanted).max() <= margin)
 
 
 def write(path: Path, states: Eigenstates) -> None:

@@ -1,6 +1,5 @@
 """HDF5 files that appear whole or not at all, with wavefunctions written by all ranks at once."""
 
-import errno
 import io
 import math
 import os
@@ -16,6 +15,7 @@ from .. import parallel
 from ..arrays import Array
 from ..spaces import slabs
 from ..version import __version__
+from . import disk
 
 FORMAT, FORMAT_VERSION = "tdsez-fem", 1
 
@@ -26,7 +26,7 @@ type Slot = tuple[int, tuple[int, ...]]
 def write(
     path: Path, content: str, fill: Callable[[h5py.File], list[Slot]], blocks: Iterable[Array] = ()
 ) -> None:
-    """Write a file under a temporary name, flush it to the disk, and rename it.
+    """Write a file under a temporary name, flush it to the disk, verify it, and rename it.
 
     Rank 0 lays the file out by `fill`, which returns the slots that it has reserved. Every rank
     then writes its own slab of each wavefunction straight into its slot, by collective MPI-IO.
@@ -34,11 +34,8 @@ def write(
     with _temporary(path) as temporary:
         slots = parallel.on_root(lambda: _lay_out(temporary, content, fill))
         if slots:
-            with _raw(temporary) as put:
-                for (start, shape), block in zip(slots, blocks, strict=True):
-                    before = slabs.share(shape[0]).start * math.prod(shape[1:])
-                    put(start + 16 * before, np.ascontiguousarray(block, "<c16"))
-        parallel.on_root(lambda: _publish(temporary, path))
+            disk.fill(temporary, _slabs(slots, blocks))
+        parallel.on_root(lambda: disk.publish(temporary, path))
 
 
 def write_alone(path: Path, content: str, fill: Callable[[h5py.File], list[Slot]]) -> None:
@@ -53,7 +50,7 @@ def whole(path: Path) -> Iterator[Path]:
     with _temporary(path) as temporary:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        _publish(temporary, path)
+        disk.publish(temporary, path)
 
 
 @contextmanager
@@ -119,12 +116,18 @@ def _temporary(path: Path) -> Iterator[Path]:
         yield temporary
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise OSError(
-            error.errno, f"cannot write {str(path)!r}: {reason}. What was stored before is intact"
-        ) from None
+        message = f"cannot write {str(path)!r}: {reason}. What was stored before is intact"
+        raise (OSError(error.errno, message) if error.errno else OSError(message)) from None
     finally:
         if parallel.rank() == 0:
             temporary.unlink(missing_ok=True)
+
+
+def _slabs(slots: list[Slot], blocks: Iterable[Array]) -> Iterator[tuple[int, Array]]:
+    """This rank's part of each wavefunction, with its first byte in the file."""
+    for (start, shape), block in zip(slots, blocks, strict=True):
+        before = slabs.share(shape[0]).start * math.prod(shape[1:])
+        yield start + 16 * before, np.ascontiguousarray(block, "<c16")
 
 
 def _lay_out(path: Path, content: str, fill: Callable[[h5py.File], list[Slot]]) -> list[Slot]:
@@ -159,53 +162,3 @@ class _Guarded:
         except OSError as error:
             self.failure = error
         return size
-
-
-@contextmanager
-def _raw(path: Path) -> Iterator[Callable[[int, Array], None]]:
-    """A function that writes an array at a byte of the file."""
-    if parallel.size() == 1:
-        with path.open("r+b") as stream:
-
-            def put(start: int, block: Array) -> None:
-                stream.seek(start)
-                stream.write(block.data)
-
-            yield put
-        return
-
-    from mpi4py import MPI
-
-    def put_together(start: int, block: Array) -> None:
-        with parallel.agreed():
-            try:
-                file.Write_at_all(start, [block, MPI.C_DOUBLE_COMPLEX])
-            except MPI.Exception as error:
-                full = error.Get_error_class() in (MPI.ERR_NO_SPACE, MPI.ERR_QUOTA)
-                raise OSError(errno.ENOSPC if full else errno.EIO, str(error)) from None
-
-    # ROMIO takes what precedes a colon for the name of a file system.
-    file = MPI.File.Open(
-        parallel.world(), ("ufs:" if ":" in str(path) else "") + str(path), MPI.MODE_WRONLY
-    )
-    try:
-        yield put_together
-        file.Sync()
-    except OSError:  # on all ranks, as closing must be
-        file.Close()
-        raise
-    file.Close()
-
-
-def _publish(temporary: Path, path: Path) -> None:
-    _flush(temporary)
-    temporary.replace(path)
-    _flush(path.parent)
-
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import parallel
 from ..arrays import Array
+from ..errors import ConvergenceError
 from ..model.system import System
 from ..spaces.wavefunction import Wavefunction
 from . import checkpoints, hdf5, header, runs, tables
@@ -136,6 +137,11 @@ class DiskJournal(Journal):
             return reserve_one(file, "checkpoint/wavefunction", checkpoint.psi)
 
         parallel.on_root(self.rescue)
+        if not all(parallel.collect(np.isfinite(checkpoint.psi.block).all())):
+            raise ConvergenceError(
+                f"the wavefunction is no longer finite at t = {checkpoint.psi.time:g}, so the "
+                "checkpoint before was kept. Try a shorter dt, or a potential that is less steep"
+            )
         hdf5.write(self._pieces / "checkpoint.h5", "checkpoint", fill, [checkpoint.psi.block])
 
     def keep_safe(self) -> None:
