@@ -1,5 +1,6 @@
 """Tables of transition dipoles, as TDSE-Z's dipoles.x, dipole_spectrum.x and recombination.x."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,8 +19,9 @@ def dipoles(directory: Directory) -> list[Path]:
     energies, matrices = _read(directory)
     paths = [_path(directory, f"tdm_D{axis}.npy") for axis in matrices]
     for path, matrix in zip(paths, matrices.values(), strict=True):
-        with hdf5.whole(path) as temporary, temporary.open("wb") as stream:
-            np.save(stream, matrix)
+        np.save(content := io.BytesIO(), matrix)  # to a file, it may not notice a full disk
+        with hdf5.whole(path) as temporary:
+            temporary.write_bytes(content.getvalue())
     i, j = np.indices((len(energies),) * 2).reshape(2, -1)
     columns = {"i": i, "j": j, "E_i": energies[i], "E_j": energies[j]}
     for axis, matrix in matrices.items():
