@@ -6,6 +6,7 @@ Names are imported on first use, so that reading stored results needs no DOLFINx
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import endings as _endings
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -80,6 +81,8 @@ __all__ = [
     "to_paraview",
     "units",
 ]
+
+_endings.watch_if_launched()
 
 
 def __getattr__(name: str) -> Any:

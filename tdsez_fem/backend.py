@@ -4,7 +4,7 @@ import sys
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the thread limit to reach it)
 
-from . import isolated_h5py, parallel, threads  # noqa: F401
+from . import endings, isolated_h5py, parallel, signals, threads  # noqa: F401
 
 __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx", "ufl"]
 
@@ -14,7 +14,8 @@ _HOW_TO_INSTALL = (
     "`conda env create -f environment.yml` there."
 )
 
-parallel.world()
+if parallel.size() > 1:
+    endings.watch()
 try:
     import petsc4py
 
@@ -28,7 +29,10 @@ try:
         ),
         [],
     )
-    petsc4py.init(["tdsez-fem", *_options])
+    if not _started_by_user:
+        parallel.meet("starts PETSc, for its first solve")
+    with signals.kept_from_libraries():
+        petsc4py.init(["tdsez-fem", *_options])
 
     import basix.ufl
     import dolfinx

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from . import parallel
+from . import comparison, parallel
 from .errors import one_of
 from .progress import note
 from .run import Run
 from .states import States
 from .storage import eigendata, runs
-from .storage.directory import Directory
+from .storage.directory import Directory, require_same_path
 
 
 def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run | States:
@@ -21,6 +21,8 @@ def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run |
         name: Which calculation, where several decks have run in the directory.
     """
     path = Path(directory).expanduser()
+    require_same_path(path, "directory")
+    comparison.require_same(name=name)
     if path.is_file():
         if not path.name.startswith("EigenData_"):
             raise ValueError(

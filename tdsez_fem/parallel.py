@@ -3,46 +3,78 @@
 Everything here also works where MPI is not installed, as one rank.
 """
 
+import math
 import os
 import pickle
+import signal
 import sys
 import time
+import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
-from types import TracebackType
-from typing import Any
+from types import FrameType, TracebackType
+from typing import Any, NoReturn, TextIO
 
 import numpy as np
 
+from . import signals
 from .arrays import Array
 from .errors import AccuracyWarning
+from .meetings import Meetings
 
-# How long a failing rank waits for the others to fail too before it aborts the job, in seconds.
-_PATIENCE = 5.0
-# Under MPI, a communicator for failing alone: the other ranks may be waiting in the usual one.
-_failures: list[Any] = []
+PATIENCE = 5.0
+"""The seconds that a rank with an uncaught error waits for the others before it aborts the job."""
+LONG_PATIENCE = 20.0
+"""The same where the script may yet catch the error, or has chosen to exit with one."""
+
+_ON_ALL_RANKS = "_raised_on_all_ranks"  # an attribute of errors
+
+
+@dataclass
+class _State:
+    call: str | None = None
+    """The name of the call that all ranks are known to be in."""
+    alone: bool = False
+    results_differ: bool = False
+    """Whether the ranks have ever worked alone, so that one's warnings may be news."""
+    ended: bool = False
+
+
+_state = _State()
+
+
+def world() -> Any:
+    """The communicator of the ranks that work together, or None without MPI."""
+    return import_module("mpi4py.MPI").COMM_SELF if _state.alone else _start()
 
 
 @cache
-def world() -> Any:
-    """MPI's world communicator, or None without MPI."""
-    if find_spec("dolfinx_solver"):
-        # The wheel's UCX probes network devices that some hosts refuse. Set UCX_TLS to override.
-        os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-        import_module("dolfinx_solver")  # must precede mpi4py, petsc4py and dolfinx
-    if not find_spec("mpi4py"):
-        return None
-    comm = import_module("mpi4py.MPI").COMM_WORLD
-    if comm.size > 1:
-        _failures.append(comm.Dup())
+def _start() -> Any:
+    with signals.kept_from_libraries():
+        if find_spec("dolfinx_solver"):
+            # The wheel's UCX probes network devices that some hosts refuse. UCX_TLS overrides this.
+            os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+            import_module("dolfinx_solver")  # must precede mpi4py, petsc4py and dolfinx
+        if not find_spec("mpi4py"):
+            return None
+        MPI = import_module("mpi4py.MPI")
+    if MPI.COMM_WORLD.size > 1:
         _report_once()
-        if comm.rank > 0:
+        # MPI_Finalize deletes this attribute first, so a script that calls it takes leave too.
+        MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=lambda *_: leave()), True)
+        if MPI.COMM_WORLD.rank > 0:
             _leave_warnings_to_root()
-    return comm
+    return MPI.COMM_WORLD
+
+
+@cache
+def _meetings() -> Meetings:
+    return Meetings(_start())
 
 
 def rank() -> int:
@@ -53,26 +85,49 @@ def size() -> int:
     return world().size if world() else 1
 
 
-def echo(*values: object, sep: str = " ", end: str = "\n") -> None:
+def meetings_held() -> int:
+    """A count that all ranks agree on. It starts no MPI."""
+    return _meetings().count if _meetings.cache_info().currsize else 0
+
+
+def echo(
+    *values: object,
+    sep: str | None = " ",
+    end: str | None = "\n",
+    file: TextIO | None = None,
+    flush: bool = True,
+) -> None:
     """`print`, once however many ranks run the script."""
-    text = sep.join(map(str, values))  # on every rank: a result may compute to show itself
+    texts = list(map(str, values))  # on every rank: a result may compute to show itself
     if rank() == 0:
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # an old locale has no ħ
-        print(text.encode(encoding, "replace").decode(encoding), end=end, flush=True)
+        encoding = getattr(file or sys.stdout, "encoding", None) or "utf-8"
+        texts = [t.encode(encoding, "replace").decode(encoding) for t in texts]  # some have no ħ
+        print(*texts, sep=sep, end=end, file=file, flush=flush)
+
+
+def meet(purpose: str) -> None:
+    """Make sure that all ranks have come here, before a library waits for them without end."""
+    if size() > 1:
+        _meetings().hold(purpose, None)
 
 
 def total(local: Array) -> Array:
     """The sum of an array over the ranks, on every rank."""
     if size() == 1:
         return local
+    if _state.call is None:
+        collect(None, "summing")
     result = np.empty(np.shape(local), local.dtype)
     world().Allreduce(np.ascontiguousarray(local), result)
     return result
 
 
-def collect[T](local: T) -> list[T]:
-    """Every rank's value, on every rank."""
-    return world().allgather(local) if size() > 1 else [local]
+def collect[T](local: T, doing: str = "") -> list[T]:
+    """Every rank's value, on every rank. An error if some are in another call, or `doing` else."""
+    if size() == 1:
+        return [local]
+    purpose = f"is in {_state.call or _outermost_call()}" + f" ({doing})" * bool(doing)
+    return _meetings().hold(purpose, local)
 
 
 @contextmanager
@@ -84,11 +139,22 @@ def agreed() -> Iterator[None]:
     failure = None
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         failure = error
-    for source, shared in enumerate(collect(_portable(failure))):
+    for source, shared in enumerate(collect(_portable(failure), "sharing work")):
         if shared is not None:
-            raise failure if failure and source == rank() else shared
+            raise on_all_ranks(failure if failure and source == rank() else shared)
+
+
+def on_all_ranks[E: BaseException](error: E) -> E:
+    """Mark an error that every rank is about to raise, so that they wait for each other."""
+    setattr(error, _ON_ALL_RANKS, True)
+    return error
+
+
+def is_on_all_ranks(error: BaseException) -> bool:
+    """Whether this error is marked so, or is the rewording of one that is."""
+    return hasattr(error, _ON_ALL_RANKS) or hasattr(error.__context__, _ON_ALL_RANKS)
 
 
 def on_root[T](task: Callable[[], T]) -> T:
@@ -100,32 +166,118 @@ def on_root[T](task: Callable[[], T]) -> T:
     return world().bcast(result) if size() > 1 else result
 
 
-def _portable(error: Exception | None) -> Exception | None:
+def once_for[T](key: Hashable, task: Callable[[], T]) -> T:
+    """`on_root` for a task that depends on the user's input, such as the path of a file.
+
+    Of the ranks that have the same key, the first runs the task for all. So a rank that names
+    another file gets that file, and not rank 0's.
+    """
+    keys = collect(key, "naming its input")
+    firsts = [keys.index(each) for each in keys]
+    if not any(firsts):
+        return on_root(task)
+    result: Any = None
+    with agreed(), alone() as own_rank:
+        if firsts[own_rank] == own_rank:
+            result = task()
+    return collect(result)[firsts[rank()]]
+
+
+@contextmanager
+def together(call: str) -> Iterator[None]:
+    """A long call, in which the ranks also wait for each other inside PETSc.
+
+    A rank that fails alone cannot reach the others there. So it aborts the job, even if the script
+    would catch the error.
+    """
+    if size() == 1:
+        yield
+        return
+    meet(f"is in {call}")
+    outer, _state.call = _state.call, call
     try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")
+        yield
+    except BaseException as error:
+        patience = LONG_PATIENCE if isinstance(error, Exception) else PATIENCE
+        try:
+            _meetings().give_up_call(math.inf if is_on_all_ranks(error) else patience)
+        except (TimeoutError, KeyboardInterrupt):
+            _abort(error, partial(traceback.print_exception, error))
+        raise
+    finally:
+        _state.call = outer
 
 
-def fail_together(error: BaseException, report: Callable[[], None]) -> None:
-    """Report a fatal error once if every rank has one; else abort, lest the others hang."""
-    if not _failures:
+@contextmanager
+def alone() -> Iterator[int]:
+    """Let this rank work as if it were the only one. Gives its rank among all."""
+    own_rank, before = rank(), _state.alone
+    _state.results_differ |= size() > 1
+    _state.alone = before or size() > 1
+    try:
+        yield own_rank
+    finally:
+        _state.alone = before
+
+
+def fail_together(
+    error: BaseException, report: Callable[[], None], patience: float = PATIENCE
+) -> None:
+    """Report a fatal error, once if several ranks have it. Abort if the others do not end too."""
+    if size() == 1 or _state.ended or sys.modules["mpi4py.MPI"].Is_finalized():
         report()
         return
-    (comm,) = _failures
-    everyone, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
-    while not everyone.Test():
-        if time.monotonic() > deadline:
-            print(f"Rank {comm.rank} failed alone:", file=sys.stderr)
-            report()
-            sys.stderr.flush()
-            time.sleep(0.2)  # lets the launcher forward the message
-            comm.Abort(1)
-        time.sleep(0.01)
-    if comm.allgather(str(error)).index(str(error)) == comm.rank:
+    _state.ended = True
+    try:
+        errors = _meetings().leave(words := f"{type(error).__name__}: {error}", patience)
+    except (TimeoutError, KeyboardInterrupt):
+        _abort(error, report)
+    if errors.index(words) == rank():
         report()
         sys.stderr.flush()
-    comm.Barrier()
+
+
+def leave() -> None:
+    """At the end of the script: wait for the other ranks, and tell any that calls for this one."""
+    if not _state.ended:
+        _state.ended = True
+        try:
+            _meetings().leave(None, math.inf)
+        except (TimeoutError, KeyboardInterrupt):
+            _abort(KeyboardInterrupt(), lambda: None)
+
+
+def _abort(error: BaseException, report: Callable[[], None]) -> NoReturn:
+    interrupted = isinstance(error, KeyboardInterrupt)
+    code = 128 + signal.SIGINT if interrupted else getattr(error, "code", 1)
+    try:
+        what = "was interrupted" if interrupted else f"failed alone, by {type(error).__name__}"
+        print(f"Rank {_start().rank} {what}. That ends the job.", file=sys.stderr)
+        report()
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+        time.sleep(0.2)  # lets the launcher forward the message
+    finally:
+        _start().Abort(code if isinstance(code, int) and code % 256 else 1)
+        os._exit(1)
+
+
+def _outermost_call() -> str:
+    """The name of the function of ours that the script has called."""
+    name = ""
+    frame: FrameType | None = sys._getframe()
+    while frame:
+        if (module := frame.f_globals.get("__name__", "")).startswith(f"{__package__}."):
+            name = "plot." * (".plot." in module) + frame.f_code.co_qualname
+        frame = frame.f_back
+    return name
+
+
+def _portable(error: BaseException | None) -> BaseException | None:
+    with suppress(Exception):
+        return pickle.loads(pickle.dumps(error))
+    kind = MemoryError if isinstance(error, MemoryError) else RuntimeError
+    return kind(f"{type(error).__name__}: {error}")
 
 
 def _report_once() -> None:
@@ -142,7 +294,8 @@ def _leave_warnings_to_root() -> None:
     show = warnings.showwarning
 
     def show_others(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if not issubclass(category, AccuracyWarning):
+        own = _state.results_differ and _state.call is None
+        if own or not issubclass(category, AccuracyWarning):
             show(message, category, *rest, **named)
 
     warnings.showwarning = show_others

@@ -2,6 +2,8 @@
 
 import sys
 import time
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Self
 
@@ -17,7 +19,8 @@ BAR_DELAY, LINE_GAP, LONGEST_SILENCE = 1.0, 10.0, 600.0
 def note(message: str) -> None:
     """One line on standard error, from rank 0."""
     if parallel.rank() == 0:
-        print(f"tdsez-fem: {message}", file=sys.stderr, flush=True)
+        with suppress(OSError):  # after a hang-up there is no terminal, but still a run to store
+            print(f"tdsez-fem: {message}", file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -32,13 +35,15 @@ class Progress:
         self._bar: bars.Progress | None = None
         self._start = self._last_line = time.monotonic()
         self._done = self._done_at_last_line = 0.0
+        self._pace = _Pace(self._start)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if self._bar:
-            self._bar.stop()
+            with suppress(OSError):
+                self._bar.stop()
         elif self._last_line > self._start and kind is None:
             note(f"{self._title}: done in {_clock(time.monotonic() - self._start)}")
 
@@ -50,25 +55,26 @@ class Progress:
         fraction = self._stage[0] + self._stage[1] * fraction
         self._done = min(max(self._done, fraction), 1.0)
         now = time.monotonic()
+        self._pace.add(now, self._done)
         if self.silent or parallel.rank() > 0 or now - self._start < BAR_DELAY:
             return
         if self._live:
-            self._draw(now)
+            self._draw()
         elif self._line_is_due(now - self._last_line):
-            note(f"{self._title}: {self._done:.0%}, {self._time_left(now)}")
+            note(f"{self._title}: {self._done:.0%}, {self._time_left()}")
             self._last_line, self._done_at_last_line = now, self._done
 
     def _line_is_due(self, silence: float) -> bool:
-        first = self._done > 0 == self._done_at_last_line
+        worth_saying = self._pace.seconds_left() is not None or silence >= 3 * LINE_GAP
+        first = worth_saying and self._done > 0 == self._done_at_last_line
         news = first or self._done - self._done_at_last_line >= 0.1
         return silence >= (LINE_GAP if news else LONGEST_SILENCE)
 
-    def _time_left(self, now: float) -> str:
-        if self._done == 0:
-            return "time left unknown"
-        return f"{_clock((now - self._start) * (1 / self._done - 1))} left"
+    def _time_left(self) -> str:
+        seconds = self._pace.seconds_left()
+        return "time left unknown" if seconds is None else f"{_clock(seconds)} left"
 
-    def _draw(self, now: float) -> None:
+    def _draw(self) -> None:
         if self._bar is None:
             self._bar = bars.Progress(
                 "{task.description}",
@@ -80,7 +86,42 @@ class Progress:
             )
             self._task = self._bar.add_task(self._title, total=1.0, left="")
             self._bar.start()
-        self._bar.update(self._task, completed=self._done, left=self._time_left(now))
+        self._bar.update(self._task, completed=self._done, left=self._time_left())
+
+
+@dataclass
+class _Mark:
+    time: float
+    done: float
+    longest_wait: float = 0.0
+    """For any progress, from this mark on."""
+
+
+class _Pace:
+    """Estimates the time left from the latest half to three quarters of the work done.
+
+    The first steps are no guide, since they compile and factorise.
+    """
+
+    def __init__(self, start: float) -> None:
+        self._time, self._done = start, 0.0
+        self._marks: list[_Mark] = []
+
+    def add(self, now: float, done: float) -> None:
+        if done <= self._done:
+            return
+        for mark in self._marks:
+            mark.longest_wait = max(mark.longest_wait, now - self._time)
+        self._time, self._done = now, done
+        if not self._marks or done >= 2 * self._marks[-1].done:
+            self._marks = [*self._marks[-1:], _Mark(now, done)]
+
+    def seconds_left(self) -> float | None:
+        """None while one wait makes up most of the time that there is to judge by."""
+        for mark in self._marks:
+            if (span := self._time - mark.time) > 2 * mark.longest_wait:
+                return span * (1 - self._done) / (self._done - mark.done)
+        return None
 
 
 def _clock(seconds: float) -> str:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from .. import parallel
+from .. import comparison, parallel
 from ..progress import note
 
 IDENTITY_LENGTH = 12
@@ -39,6 +39,8 @@ class Directory(os.PathLike[str]):
         """Make the directory and keep other jobs out, so that a clash fails before the work."""
         given = out if isinstance(out, Directory) else Directory(Path(out))
         directory, name = replace(given, root=given.root.expanduser().resolve()), given.name
+        require_same_path(given.root, "out")
+        comparison.require_same(deck=name)
         with ExitStack() as held:
 
             def attempt() -> None:
@@ -130,6 +132,13 @@ class Directory(os.PathLike[str]):
         return ValueError(
             f"{str(self.root)!r} holds several calculations; name one of {', '.join(names)}"
         )
+
+
+def require_same_path(path: Path, argument: str) -> None:
+    """Refuse a path that leads the ranks to different places. Nodes may mount it differently."""
+    path = path.expanduser()
+    if comparison.differences({argument: os.path.abspath(path)}):
+        comparison.require_same(**{argument: path.resolve()})
 
 
 @contextmanager

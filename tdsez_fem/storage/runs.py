@@ -1,5 +1,6 @@
 """Reads a run, from its joined files or from its pieces."""
 
+import copy
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .. import parallel
+from .. import comparison, parallel
 from ..arrays import Array
 from ..model.system import System
 from ..spaces.wavefunction import Space, Wavefunction
@@ -43,14 +44,18 @@ class Snapshots(Sequence[Wavefunction]):
 
     def __init__(self, numbers: range, read: Callable[[int], Wavefunction]) -> None:
         self._numbers, self._read = numbers, read
+        self._mark = comparison.new_mark()  # by which the ranks know that they read one run
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return Snapshots(self._numbers[index], self._read)
+            part = copy.copy(self)
+            part._numbers = self._numbers[index]
+            return part
         number = self._numbers[index]
+        comparison.require_same(snapshot=(self._mark, number))
         with parallel.agreed():
             return self._read(number)
 

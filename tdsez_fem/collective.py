@@ -1,0 +1,108 @@
+"""What surrounds `eigenstates` and `propagate`, so that all ranks solve one problem or none."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+from . import comparison, native, parallel
+from .model import samples
+from .model.coefficient import Coefficient
+from .model.packet import Gaussian
+from .model.system import System
+from .operators import each_rank_does_all
+from .spaces.wavefunction import OwnWavefunction, Wavefunction, as_own, whole
+from .states import States
+
+_ONLY_IN_1D = (
+    "They share one calculation, and would mix these. Only in 1D, on the default engine and "
+    "without out=, can each rank propagate with a system, a field or a packet of its own"
+)
+
+
+def solve[**P, T](driver: Callable[P, T]) -> Callable[P, T]:
+    """Compare a driver's arguments across the ranks, and keep a failure from hanging them."""
+    signature = inspect.signature(driver)
+
+    @wraps(driver)
+    def guarded(*positional: P.args, **named: P.kwargs) -> T:
+        with native.calculation():
+            if parallel.size() == 1:
+                return driver(*positional, **named)
+            with parallel.together(driver.__name__):
+                with parallel.agreed():
+                    call = signature.bind(*positional, **named)
+                call.apply_defaults()
+                if not (found := _differences(call.arguments)):
+                    return driver(*positional, **named)
+                arguments = _for_one_rank(call.arguments, found)
+            with parallel.alone():
+                return _with_own_wavefunctions(driver(**arguments))  # type: ignore[call-arg]
+
+    return guarded
+
+
+def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
+    system = arguments["system"]
+    if not all(parallel.collect(isinstance(system, System))):
+        comparison.require_same(system=type(system).__name__)
+        return {}  # the driver says what is wrong
+    found = samples.system_differences(system)
+    # `Directory.claim` compares the paths, once it has resolved them.
+    inputs = {**arguments, "system": None, "out": arguments["out"] is None}
+    if "initial" in arguments:
+        inputs["laser"], initial = None, arguments["initial"]
+        with parallel.agreed():
+            with suppress(ValueError, TypeError, ArithmeticError):  # the run will say why
+                inputs["laser"] = _field(arguments)
+            if callable(initial) and not isinstance(initial, Wavefunction | Gaussian):
+                f = Coefficient("initial", initial, system.mesh.coordinates, dtype=complex)
+                inputs["initial"] = samples.of_coefficient(f, system)
+    found |= comparison.differences(inputs)
+    if "dt" in found or "until" in found:  # the field was then compared at different times
+        found.pop("laser", None)
+    if any(parallel.collect(isinstance(arguments.get("initial"), OwnWavefunction))):
+        found.setdefault("initial", 1)
+    return found
+
+
+def _field(arguments: Mapping[str, Any]) -> Any:
+    start = initial.time if isinstance(initial := arguments["initial"], Wavefunction) else 0.0
+    mesh = arguments["system"].mesh
+    return samples.of_laser(arguments["laser"], mesh, start, arguments["dt"], arguments["until"])
+
+
+def _for_one_rank(arguments: Mapping[str, Any], found: Mapping[str, int]) -> dict[str, Any]:
+    """The arguments of a run that this rank does by itself; or a refusal, if there can be none."""
+    if "initial" not in arguments:
+        raise comparison.refusal(found)
+    able = each_rank_does_all(arguments["system"]) and arguments["out"] is None
+    if not all(parallel.collect(able)):
+        if "laser" in found:
+            with parallel.agreed():  # if it differs by failing, that error says more
+                _field(arguments)
+        raise comparison.refusal(found, _ONLY_IN_1D)
+    # Each rank holds a share of a wavefunction, so these must be the same ones in any case.
+    shared = {name: _shared(arguments[name]) for name in ("initial", "project")}
+    if mixed := comparison.differences(shared):
+        raise comparison.refusal(mixed, "Each holds only a share of a wavefunction")
+    return {**arguments, **{name: _gathered(arguments[name]) for name in shared}}
+
+
+def _shared(value: Any) -> list[Wavefunction]:
+    parts = value if isinstance(value, Sequence) else [value]
+    return [psi for psi in parts if type(psi) is Wavefunction]
+
+
+def _gathered(value: Any) -> Any:
+    if isinstance(value, States):
+        return replace(value, wavefunctions=tuple(map(whole, value)))
+    if isinstance(value, list | tuple):
+        return [_gathered(part) for part in value]
+    return whole(value) if isinstance(value, Wavefunction) else value
+
+
+def _with_own_wavefunctions(run: Any) -> Any:
+    return replace(run, final=as_own(run.final), snapshots=tuple(map(as_own, run.snapshots)))

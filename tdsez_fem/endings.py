@@ -1,0 +1,106 @@
+"""Sees to it that a rank whose script ends, in whatever way, leaves no other waiting for it.
+
+The package imports this first, so it uses nothing but the standard library until the end.
+"""
+
+import atexit
+import os
+import signal
+import stat
+import sys
+import threading
+from contextlib import suppress
+from functools import cache
+from types import CodeType
+
+# Launchers give each process one of these.
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID", "PALS_RANKID")
+_SECONDS_TO_START = 20  # that a failed rank waits for the others to start MPI
+_FREE_TOOLS = (4, 3)  # the numbers in sys.monitoring that Python has given to no kind of tool
+
+_exits: list[SystemExit] = []
+
+
+def watch_if_launched() -> None:
+    if any(name in os.environ for name in _RANK_VARIABLES):
+        watch()
+
+
+@cache
+def watch() -> None:
+    """Take leave of the other ranks when Python ends."""
+    process = os.getpid()
+
+    def register() -> None:
+        atexit.register(_end, process)
+
+    # The handler that is registered last runs first, and petsc4py's waits for all ranks.
+    try:
+        threading._register_atexit(register)  # type: ignore[attr-defined]
+    except (AttributeError, RuntimeError):
+        register()
+    # No handler is told the exit code, so it is noted as SystemExit leaves the script.
+    monitoring = sys.monitoring
+    if tool := next((n for n in _FREE_TOOLS if monitoring.get_tool(n) is None), None):
+        monitoring.use_tool_id(tool, "tdsez-fem")
+        monitoring.register_callback(tool, monitoring.events.PY_UNWIND, _note_exit)
+        monitoring.set_events(tool, monitoring.events.PY_UNWIND)
+
+
+def _note_exit(_: CodeType, __: int, error: BaseException) -> None:
+    if not isinstance(error, SystemExit):
+        return
+    if sys._getframe(1).f_back is None and threading.current_thread() is threading.main_thread():
+        _exits.append(error)
+
+
+def _end(process: int) -> None:
+    if os.getpid() != process:  # a forked child is no rank
+        return
+    failure = _failure()
+    MPI = sys.modules.get("mpi4py.MPI")
+    if MPI and MPI.Is_finalized():
+        return
+    started = bool(MPI and MPI.Is_initialized())
+    if not started and (MPI or not _others_wait_to_start(failed=failure is not None)):
+        return
+
+    from . import parallel
+
+    if failure and not started:  # the others may have failed too, and before they imported us
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(_SECONDS_TO_START)
+    ranks = parallel.size()
+    signal.alarm(0)
+    if ranks == 1:
+        return
+    if failure is None or (isinstance(failure, SystemExit) and parallel.is_on_all_ranks(failure)):
+        parallel.leave()
+    else:  # Python has printed it
+        chosen = isinstance(failure, SystemExit) and failure.code != 128 + signal.SIGINT
+        patience = parallel.LONG_PATIENCE if chosen else parallel.PATIENCE
+        parallel.fail_together(failure, lambda: None, patience)
+
+
+def _failure() -> BaseException | None:
+    """What has ended the script, unless it has ended well."""
+    if _exits:
+        return _exits[-1] if _exits[-1].code not in (None, 0) else None
+    error = getattr(sys, "last_exc", None)
+    # Test runners and debuggers leave errors there that they have caught.
+    uncaught = error and error.__traceback__ and error.__traceback__.tb_frame.f_back is None
+    return error if uncaught else None
+
+
+def _others_wait_to_start(*, failed: bool) -> bool:
+    """Whether this rank must start MPI, if only to say that it has ended.
+
+    MPICH's launcher ignores the end of a rank that has not, and the others wait in MPI_Init.
+    """
+    with suppress(KeyError, ValueError, OSError):
+        # A rank's own children inherit the variables, but not the connection to the launcher.
+        connected = stat.S_ISSOCK(os.fstat(int(os.environ["PMI_FD"])).st_mode)
+        # Within a launched shell script, a later program may be the one that is to start MPI.
+        whole_rank = os.getpgrp() == os.getpid()
+        return connected and int(os.environ["PMI_SIZE"]) > 1 and (failed or whole_rank)
+    return False
