@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import projection, resumption, timeline
+from . import collective, projection, resumption, timeline
 from .checks import missed_pulse, semiconductor
 from .checks.forecast import Outset, Plan, check_clear_of, forecast
 from .checks.watch import Watch
@@ -36,6 +36,7 @@ from .storage.journal import Journal
 from .storage.runs import Recorded
 
 
+@collective.solve
 def propagate(
     system: System,
     initial: Wavefunction | Formula,

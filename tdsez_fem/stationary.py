@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import collective
 from .arrays import Array
 from .checks import semiconductor
 from .checks.eigenstates import Examination
@@ -26,6 +27,7 @@ from .storage.directory import Directory
 _FACTORISABLE = {2: 1e8, 3: 5e6}
 
 
+@collective.solve
 def eigenstates(
     system: System,
     count: int,

@@ -24,7 +24,8 @@ def run(options: Namespace) -> None:
 
     directory = Directory(options.out, job.deck.path.stem)
     try:
-        results = running.run(job, directory, resume=options.resume)
+        with parallel.together("a deck"):
+            results = running.run(job, directory, resume=options.resume)
     except (KeyboardInterrupt, SystemExit):
         if parallel.on_root(directory.pieces):
             note("stopped; the same command with --resume goes on")

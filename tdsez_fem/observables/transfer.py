@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import parallel
+from .. import comparison, parallel
 from ..arrays import Array
 from ..errors import warn
 from ..model.coefficient import Coefficient, Formula
@@ -51,6 +51,7 @@ def initial_vector(operators: Operators, initial: Wavefunction | Formula) -> Vec
 
 def vector_of(operators: Operators, psi: Wavefunction) -> Vec:
     """A wavefunction's vector, projected if it comes from another mesh, basis or walls."""
+    comparison.require_same(wavefunction=psi)
     if operators.space.matches(psi.space):
         return operators.from_stored(psi.block)
     given, wanted = (

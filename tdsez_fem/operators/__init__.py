@@ -2,8 +2,10 @@
 
 from functools import lru_cache
 
-from ..backend import MPI, PETSc
-from ..model import roughness
+from .. import comparison, native, parallel
+from ..backend import PETSc
+from ..meshes.product import ProductMesh
+from ..model import roughness, samples
 from ..model.system import System
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import Space, space_of
@@ -15,16 +17,33 @@ from .tensor.engine import TensorOperators
 
 # The tensor engine's work for each unknown grows with the length of an axis.
 _LONGEST_AXIS = 2000
+_last: list[object] = []
+"""The system of the last operators, and the number of ranks that built them."""
 
 
 def operators(system: System) -> Operators:
     """The operators of a system, on the engine that it asks for. The last ones are reused."""
     if not isinstance(system, System):
         raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
-    system.check_unchanged()
-    PETSc.garbage_cleanup(MPI.COMM_WORLD)  # under MPI, what Python has dropped waits for this
+    native.settle()
+    with parallel.agreed():
+        system.check_unchanged()
+    if found := samples.system_differences(system):
+        raise comparison.refusal(found)
+    PETSc.garbage_cleanup(parallel.world())  # under MPI, what Python has dropped waits for this
     gpu.claim_options()
+    # Building takes all ranks, so none may reuse what another lacks, or what it has built alone.
+    if not all(parallel.collect(_last == [system, parallel.size()])):
+        _build.cache_clear()
+    _last[:] = system, parallel.size()
     return _build(system, _options_for_stored_matrices(system))
+
+
+def each_rank_does_all(system: System) -> bool:
+    """Whether the system gets the banded engine, on which no rank needs another."""
+    line = isinstance(system.mesh, ProductMesh) and system.mesh.dimension == 1
+    stored = system.engine == "assembled" or system.terms or _options_for_stored_matrices(system)
+    return line and not stored
 
 
 @lru_cache(maxsize=1)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import native
 from ..arrays import Array
 from ..backend import PETSc
 from ..errors import ConvergenceError
@@ -40,7 +41,7 @@ def solve(ksp: Any, b: Array, *, rtol: float | None = None, advice: str = "") ->
         ksp.setTolerances(rtol=rtol)
     x, like = np.empty(b.shape, complex), ksp.getOperators()[0]
     with as_vec(b, like) as given, as_vec(x, like) as found:
-        ksp.solve(given, found)
+        native.solve_linear(ksp, given, found)
     if (reason := ksp.getConvergedReason()) < 0:
         raise ConvergenceError(
             f"the linear solver ({ksp.getType()} with {ksp.pc.getType()}) stopped after "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import forms
+from .. import forms, native
 from ..backend import SLEPc, ufl
 from ..errors import ConvergenceError
 from ..model.coefficient import Unavailable, name_of
@@ -47,6 +47,8 @@ def blaming(term: WeakForm) -> Iterator[None]:
     """Name the term in whatever UFL, FFCx or the term itself raises."""
     try:
         yield
+    except MemoryError:
+        raise
     except Exception as error:
         if isinstance(term, Unavailable):
             raise ValueError(f"a term is missing: {error}") from None
@@ -86,7 +88,7 @@ def greatest_energy(matrix: Mat, overlap: Mat) -> float:
     ksp.setType("cg")
     ksp.pc.setType("jacobi")
     ksp.setTolerances(rtol=1e-8, max_it=100_000)
-    eps.solve()
+    native.solve_eigenproblem(eps)
     if eps.getConverged() == 0:
         raise ConvergenceError("the eigensolver found no bound for the terms' energies")
     return 1.1 * abs(eps.getEigenvalue(0))

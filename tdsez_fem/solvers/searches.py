@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import native
 from ..arrays import Array
 from ..backend import PETSc, SLEPc
 from ..errors import ConvergenceError
@@ -68,7 +69,7 @@ class Search(ABC):
         eps.setInitialSpace(start)
         start.clear()
         try:
-            eps.solve()
+            native.solve_eigenproblem(eps)
         except (PETSc.Error, SystemError) as error:  # slepc4py wraps the first in the second
             raise ConvergenceError(f"the eigensolver failed: {error.__cause__ or error}") from None
         found, wanted = eps.getConverged(), eps.getDimensions()[0]
@@ -168,7 +169,7 @@ class ShiftInvert(Search):
         self._shift = shift
         self.eps.setTarget(shift)
         self.operators.invert_shifted(self.eps.getST(), shift)
-        self.eps.getST().setShift(shift)
+        native.set_shift(self.eps.getST(), shift)
 
     def _configure(self, count: int, known: int, tolerance: float, restarts: int = 1000) -> None:
         subspace = min(count + max(count, self._spare), self.operators.size - known)

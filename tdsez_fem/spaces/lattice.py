@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay
 
-from .. import parallel
+from .. import comparison, parallel
 from ..arrays import Array
 from . import slabs
 from .product import ProductSpace
@@ -67,6 +67,7 @@ def _of_unstructured(space: UnstructuredSpace, parts: int) -> Lattice:
     weights = space.cardinal_functions(steps / parts)
 
     def values(psi: Wavefunction) -> Array:
+        comparison.require_same(wavefunction=psi)
         coefficients = np.zeros(space.shape, complex)
         coefficients[slabs.share(len(coefficients))] = psi.block
         return (parallel.total(coefficients)[space.cell_nodes] @ weights.T).ravel()

@@ -1,13 +1,15 @@
 """A wavefunction, independent of the engine that computed it."""
 
+import copy
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import parallel
+from .. import comparison, parallel
 from ..arrays import Array
 from ..errors import finite_number
 from ..meshes.product import ProductMesh
@@ -40,8 +42,14 @@ class Wavefunction:
     time: float = 0.0
     number: int | None = None
     """Of an eigenstate as `States` hand it out: its place in the spectrum, if that is known."""
+    _mark: complex = field(default=0j, init=False)
+    """Tells whether the ranks hold slabs of one function, which the slabs cannot show. It is the
+    same on all ranks, and is scaled and added as ψ is."""
 
     __array_ufunc__ = None  # NumPy's scalars must leave `c * psi` to us
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_mark", comparison.new_mark())
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """ψ at points, given as a broadcasting array for each axis. It is 0 beyond the walls."""
@@ -51,6 +59,11 @@ class Wavefunction:
         arrays = [np.asarray(c, dtype=float) for c in coordinates]
         if not all(np.isfinite(a).all() for a in arrays):
             raise ValueError("a wavefunction needs finite coordinates")
+        found = comparison.differences({"wavefunction": self, "points": arrays})
+        if "wavefunction" in found:
+            raise comparison.refusal({"wavefunction": found["wavefunction"]})
+        if found:  # each rank asks for points of its own
+            return self.space.evaluate(slabs.whole(self.block), 0, arrays)[()]
         first = slabs.share(self.space.shape[0]).start
         return parallel.total(self.space.evaluate(self.block, first, arrays))[()]
 
@@ -90,7 +103,8 @@ class Wavefunction:
                 f"cannot add wavefunctions at t = {self.time:g} and t = {other.time:g}; "
                 "give them one time by psi.at(t)"
             )
-        return replace(self, block=self.block + other.block, number=None)
+        mark = self._mark + other._mark
+        return self._with(block=self.block + other.block, _mark=mark, number=None)
 
     def __radd__(self, other: int) -> "Wavefunction":
         return self if other == 0 else NotImplemented  # sum() starts from 0
@@ -104,7 +118,8 @@ class Wavefunction:
     def __mul__(self, factor: complex) -> "Wavefunction":
         if not isinstance(factor, numbers.Number):
             return NotImplemented
-        return replace(self, block=self.block * complex(factor), number=None)
+        factor = complex(factor)
+        return self._with(block=self.block * factor, _mark=self._mark * factor, number=None)
 
     __rmul__ = __mul__
 
@@ -113,13 +128,55 @@ class Wavefunction:
 
     def at(self, time: float) -> "Wavefunction":
         """The same values labelled with another time, from which a run would then start."""
-        return replace(self, time=finite_number("time", time))
+        return self._with(time=finite_number("time", time))
+
+    def _with(self, **changes: Any) -> Self:
+        """A changed copy that takes no new mark, so that one rank may make it by itself."""
+        result = copy.copy(self)
+        vars(result).update(changes)
+        return result
+
+    def _for_comparison(self) -> tuple[complex, float]:
+        return self._mark, self.time
 
     def __repr__(self) -> str:
         return (
             f"Wavefunction at t = {self.time:g} a.u., {self.space.basis} of degree "
             f"{self.space.degree} on {self.space.mesh!r}"
         )
+
+
+class OwnWavefunction(Wavefunction):
+    """Under MPI, the result of a run that this rank has done alone. It holds all its coefficients.
+
+    It can be evaluated and propagated. Whatever takes it for a slab gets an error.
+    """
+
+    @property
+    def block(self) -> Array:
+        if parallel.size() > 1:
+            raise ValueError(
+                "the ranks were given different inputs, so each has a wavefunction of its own. "
+                "That can be evaluated, plotted and propagated, and nothing else; for more, give "
+                "every rank the same inputs"
+            )
+        return vars(self)["block"]
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        with parallel.alone():
+            return super().__call__(*coordinates)
+
+
+def whole(psi: Wavefunction) -> Wavefunction:
+    """The same function with all its coefficients, for a rank that is about to work alone."""
+    return psi if isinstance(psi, OwnWavefunction) else psi._with(block=slabs.whole(psi.block))
+
+
+def as_own(psi: Wavefunction) -> OwnWavefunction:
+    """What this rank has computed alone, in a form that is safe among the others."""
+    result = object.__new__(OwnWavefunction)
+    vars(result).update(vars(psi))
+    return result
 
 
 def alike(these: Sequence[Wavefunction], those: Sequence[Wavefunction]) -> bool:
