@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from . import display
+from . import collective, display
 from .arrays import Array
 from .errors import AccuracyWarning, warn
 from .meshes.product import ProductMesh, box
@@ -54,6 +54,7 @@ class ErrorEstimate(display.Tabular):
         return display.Table(f"Errors of the levels, against degree {self.degree}", head, rows)
 
 
+@collective.solve
 def estimate_errors(states: States) -> ErrorEstimate:
     """Solve again at a higher degree, and look for states that still have weight at the wall.
 

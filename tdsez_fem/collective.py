@@ -1,4 +1,4 @@
-"""What surrounds `eigenstates` and `propagate`, so that all ranks solve one problem or none."""
+"""What surrounds a driver such as `propagate`, so that all ranks solve one problem or none."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -28,23 +28,25 @@ def solve[**P, T](driver: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(driver)
     def guarded(*positional: P.args, **named: P.kwargs) -> T:
-        with native.calculation():
-            if parallel.size() == 1:
+        if parallel.size() == 1:
+            with native.calculation():
                 return driver(*positional, **named)
-            with parallel.together(driver.__name__):
-                with parallel.agreed():
-                    call = signature.bind(*positional, **named)
-                call.apply_defaults()
-                if not (found := _differences(call.arguments)):
-                    return driver(*positional, **named)
-                arguments = _for_one_rank(call.arguments, found)
-            with parallel.alone():
-                return _with_own_wavefunctions(driver(**arguments))  # type: ignore[call-arg]
+        with parallel.together(driver.__name__), native.calculation():
+            with parallel.agreed():
+                call = signature.bind(*positional, **named)
+            call.apply_defaults()
+            if not (found := _differences(call.arguments)):
+                return driver(*positional, **named)
+            arguments = _for_one_rank(call.arguments, found)
+        with parallel.alone(), native.calculation():
+            return _with_own_wavefunctions(driver(**arguments))  # type: ignore[call-arg]
 
     return guarded
 
 
 def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
+    if "system" not in arguments:
+        return comparison.differences(arguments)
     system = arguments["system"]
     if not all(parallel.collect(isinstance(system, System))):
         comparison.require_same(system=type(system).__name__)

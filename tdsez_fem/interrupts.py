@@ -67,7 +67,11 @@ class Interrupts:
         self._received.difference_update(self._agreed)
         for number in self._agreed:
             if callable(handler := self._handlers.get(number)):
-                handler(number, None)
+                try:
+                    handler(number, None)
+                except KeyboardInterrupt as interrupt:
+                    parallel.on_all_ranks(interrupt)
+                    raise
             elif number != signal.SIGUSR1 and handler != signal.SIG_IGN:
                 raise parallel.on_all_ranks(SystemExit(128 + number))
 

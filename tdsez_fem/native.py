@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from . import interrupts
+from . import interrupts, parallel
 from .backend import MPI, PETSc, SLEPc
 from .errors import ConvergenceError
 
@@ -34,6 +34,7 @@ _ADVICE = (
 
 _abandoned: list[tuple[threading.Event, Any]] = []
 """Factorisations that nobody waits for any more: the sign of their end, and their solver."""
+_to_destroy: list[Any] = []
 
 
 @contextmanager
@@ -106,11 +107,31 @@ def set_shift(st: Any, shift: float) -> None:
             st.setShift(shift)
 
 
+def destroy(eps: Any) -> None:
+    """`eps.destroy()`, in a way that neither hides an error under way nor holds it up."""
+    if parallel.size() > 1 and sys.exception():
+        _to_destroy.append(eps)  # that takes all ranks, and the others may be waiting in the solve
+    else:
+        _destroy_now(eps)
+
+
 def settle() -> None:
-    """Wait for a factorisation that Ctrl-C has left running: PETSc can do one thing at a time."""
-    while _abandoned:
+    """Clear up after a calculation that was cut short. All ranks must call this."""
+    while _abandoned:  # PETSc can do one thing at a time
         _abandoned[-1][0].wait()
         _abandoned.pop()
+    alike = len(set(parallel.collect(len(_to_destroy)))) == 1
+    while parallel.size() > 1 and alike and _to_destroy:
+        _destroy_now(_to_destroy.pop())
+
+
+def _destroy_now(eps: Any) -> None:
+    try:
+        eps.destroy()
+    except (PETSc.Error, SystemError):  # an interrupted solve has vectors of the subspace on loan
+        # The factors are freed by now. Two references keep PETSc from trying the rest again.
+        eps.incRef()
+        eps.incRef()
 
 
 class _Complex(ctypes.Structure):

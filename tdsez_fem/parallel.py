@@ -31,6 +31,7 @@ PATIENCE = 5.0
 """The seconds that a rank with an uncaught error waits for the others before it aborts the job."""
 LONG_PATIENCE = 20.0
 """The same where the script may yet catch the error, or has chosen to exit with one."""
+_SHORT_PATIENCE = 2.0  # after Ctrl-C, which a rank that is waiting inside MPI does not notice
 
 _ON_ALL_RANKS = "_raised_on_all_ranks"  # an attribute of errors
 
@@ -198,7 +199,7 @@ def together(call: str) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        patience = LONG_PATIENCE if isinstance(error, Exception) else PATIENCE
+        patience = LONG_PATIENCE if isinstance(error, Exception) else _SHORT_PATIENCE
         try:
             _meetings().give_up_call(math.inf if is_on_all_ranks(error) else patience)
         except (TimeoutError, KeyboardInterrupt):

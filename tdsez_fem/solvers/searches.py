@@ -46,7 +46,7 @@ class Search(ABC):
 
     def close(self) -> None:
         """Free the subspace and the factors now, whatever still refers to the search."""
-        self.eps.destroy()
+        native.destroy(self.eps)
 
     def _read_options(self) -> None:
         """Let PETSc's options overrule ours. SLEPc refuses an ncv beyond the count plus mpd."""
