@@ -1,11 +1,11 @@
 """What surrounds a driver such as `propagate`, so that all ranks solve one problem or none."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
-from typing import Any
+from typing import Any, TypeGuard
 
 from . import comparison, native, parallel
 from .model import samples
@@ -35,13 +35,20 @@ def solve[**P, T](driver: Callable[P, T]) -> Callable[P, T]:
             with parallel.agreed():
                 call = signature.bind(*positional, **named)
             call.apply_defaults()
+            if _is_iterable_only(project := call.arguments.get("project")):
+                call.arguments["project"] = list(project)  # comparing would use a generator up
             if not (found := _differences(call.arguments)):
-                return driver(*positional, **named)
+                return driver(*call.args, **call.kwargs)
             arguments = _for_one_rank(call.arguments, found)
         with parallel.alone(), native.calculation():
-            return _with_own_wavefunctions(driver(**arguments))  # type: ignore[call-arg]
+            run = driver(**arguments)  # type: ignore[call-arg]
+        return _with_own_wavefunctions(run, call.arguments["project"])
 
     return guarded
+
+
+def _is_iterable_only(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, Sequence | Mapping | Set)
 
 
 def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
@@ -66,7 +73,7 @@ def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
     if "dt" in found or "until" in found:  # the field was then compared at different times
         found.pop("laser", None)
     if any(parallel.collect(isinstance(arguments.get("initial"), OwnWavefunction))):
-        found.setdefault("initial", 1)
+        found.setdefault("initial", 1)  # marks cannot tell such wavefunctions apart
     return found
 
 
@@ -94,17 +101,23 @@ def _for_one_rank(arguments: Mapping[str, Any], found: Mapping[str, int]) -> dic
 
 
 def _shared(value: Any) -> list[Wavefunction]:
-    parts = value if isinstance(value, Sequence) else [value]
-    return [psi for psi in parts if type(psi) is Wavefunction]
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [psi for part in value for psi in _shared(part)]
+    return [value] if type(value) is Wavefunction else []
 
 
 def _gathered(value: Any) -> Any:
     if isinstance(value, States):
         return replace(value, wavefunctions=tuple(map(whole, value)))
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence) and not isinstance(value, str):
         return [_gathered(part) for part in value]
     return whole(value) if isinstance(value, Wavefunction) else value
 
 
-def _with_own_wavefunctions(run: Any) -> Any:
-    return replace(run, final=as_own(run.final), snapshots=tuple(map(as_own, run.snapshots)))
+def _with_own_wavefunctions(run: Any, project: Any) -> Any:
+    """A run that was done alone, with nothing in it that would pass for a rank's slab."""
+    states = project
+    if not isinstance(project, States | None):  # then the run has made its states itself
+        states = replace(run.states, wavefunctions=tuple(map(as_own, run.states)))
+    snapshots = tuple(map(as_own, run.snapshots))
+    return replace(run, final=as_own(run.final), snapshots=snapshots, states=states)

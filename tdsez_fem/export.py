@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from . import parallel
+from . import comparison, parallel
 from .arrays import Array
 from .errors import whole_number
 from .model.coefficient import Points
@@ -61,6 +61,7 @@ def to_paraview(
             system, space = None, result.space
     if subdivisions is None:
         subdivisions = space.degree if space.basis == "lagrange" else 2
+    comparison.require_same(mesh=space.mesh, subdivisions=subdivisions)
     grid = lattice(space, whole_number("subdivisions", subdivisions))
     landscape = _landscape(system, grid) if system else {}
 
@@ -106,7 +107,7 @@ def _write(
             cell_data={name: [np.ascontiguousarray(v)] for name, v in in_cells.items()},
         ).write(path, file_format="vtu")
 
-    parallel.on_root(save)
+    parallel.once_for(path, save)
 
 
 def _write_run(run: Run, path: Path, grid: Lattice, landscape: Mapping[str, Array]) -> None:
@@ -123,4 +124,4 @@ def _write_run(run: Run, path: Path, grid: Lattice, landscape: Mapping[str, Arra
         header = ",".join(labels)
         np.savetxt(path.with_suffix(".csv"), values, delimiter=",", header=header, comments="")
 
-    parallel.on_root(save)
+    parallel.once_for(path, save)

@@ -178,9 +178,10 @@ def once_for[T](key: Hashable, task: Callable[[], T]) -> T:
     if not any(firsts):
         return on_root(task)
     result: Any = None
-    with agreed(), alone() as own_rank:
-        if firsts[own_rank] == own_rank:
-            result = task()
+    with agreed():
+        if firsts[rank()] == rank():
+            with alone():
+                result = task()
     return collect(result)[firsts[rank()]]
 
 
@@ -210,13 +211,13 @@ def together(call: str) -> Iterator[None]:
 
 
 @contextmanager
-def alone() -> Iterator[int]:
-    """Let this rank work as if it were the only one. Gives its rank among all."""
-    own_rank, before = rank(), _state.alone
+def alone() -> Iterator[None]:
+    """Let this rank work as if it were the only one."""
+    before = _state.alone
     _state.results_differ |= size() > 1
     _state.alone = before or size() > 1
     try:
-        yield own_rank
+        yield
     finally:
         _state.alone = before
 

@@ -48,7 +48,7 @@ class States(Sequence[Wavefunction], display.Tabular):
     def __post_init__(self) -> None:
         numbers = [None] * len(self) if self.numbers is None else self.numbers.tolist()
         numbered = (
-            psi if psi.number == n else replace(psi, number=n)
+            psi if psi.number == n else psi._with(number=n)
             for psi, n in zip(self.wavefunctions, numbers, strict=True)
         )
         object.__setattr__(self, "wavefunctions", tuple(numbered))

@@ -56,6 +56,8 @@ def test_inputs_that_differ_are_refused_by_name_on_every_rank(python):
         refused("record", lambda: go(record=tz.Record(every=1 + rank)))
         refused("wavefunction", lambda: states[rank](0, 0))
         refused("wavefunction", lambda: states[rank : rank + 2].dipoles)
+        refused("wavefunction", lambda: states[0].overlap(states[rank]))
+        refused("project", lambda: go(project=(psi for psi in [states[rank]])))
         refused("term", lambda: states.measure(turning))
         refused("snapshot", lambda: stored.snapshots[rank])
         refused("directory", lambda: tz.load(["stored", "."][rank]))
@@ -86,6 +88,18 @@ def test_in_one_dimension_each_rank_may_run_a_field_of_its_own(python):
         assert abs(run.populations[-1, 0] - np.exp(E * centre)) < 1e-6
         x = np.linspace(-3, 3, 7)
         assert np.allclose(run.final.density(x), np.exp(-((x - centre) ** 2)) / np.pi**0.5, 0, 1e-6)
+        assert abs(run.states[0](0) - np.pi**-0.25) < 1e-6
+        listed = tz.propagate(well, states[0], until=3, **options | {"project": iter(states)})
+        assert np.allclose(listed.populations[-1], run.populations[-1], 0, 1e-9)
+        assert abs(listed.states[0](0) - np.pi**-0.25) < 1e-6
+
+        # A rank that names a file of its own gets that file.
+        tz.plot.wavefunction(run.final, save=f"{rank}.png")
+        assert os.path.getsize(f"{rank}.png") > 5000
+        t = np.linspace(0, 20, 201)
+        field = E * np.sin(t * np.pi / 20) ** 2 * np.cos(t - 10)
+        np.savetxt(f"{rank}.txt", np.column_stack([t, field]))
+        assert abs(tz.Pulse.read(f"{rank}.txt", time_unit=1, field_unit=1).peak_field - E) < 0.01
         for call in (
             lambda: tz.propagate(well, states[rank], until=1, **options),
             lambda: tz.propagate(well, states[0], until=1, **options, out="job"),

@@ -48,6 +48,8 @@ class Function:
                 vectorised = values is not None
                 if values is None:
                     values = self._one_by_one(flat)
+            except MemoryError:
+                raise
             except Exception as error:
                 call = f"f({', '.join(self._variables)})"
                 raise ValueError(f"{self._name} failed when called as {call}: {error}") from error

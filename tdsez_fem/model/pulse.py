@@ -136,7 +136,10 @@ class Pulse:
         size = either("Pulse.read", field_unit=field_unit, peak_field=peak_field)
         mark = decimal if decimal is None else one_of("decimal", decimal, (".", ","))
         skipped = whole_number("skip_lines", skip_lines, least=0)
-        found = parallel.on_root(lambda: read_columns(source, columns, mark, skipped))
+        found = parallel.once_for(
+            repr((source, columns, mark, skipped)),
+            lambda: read_columns(source, columns, mark, skipped),
+        )
         parts = measured.traces(
             name := repr(str(source)),
             found.times,

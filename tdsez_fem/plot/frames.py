@@ -105,7 +105,7 @@ def movie(
                 canvas.label_axes(ax, cut, scales, time)
                 film.grab_frame()
 
-    parallel.on_root(write)
+    parallel.once_for(target, write)
     return target
 
 

@@ -83,6 +83,7 @@ class Wavefunction:
                 f"an overlap is taken with one wavefunction, such as states[0], not with "
                 f"{type(other).__name__}"
             )
+        comparison.require_same(wavefunction=(self, other))
         return integrals.overlap(self.space, self.block, other.space, other.block)
 
     def normalised(self) -> "Wavefunction":
