@@ -29,8 +29,7 @@ try:
         ),
         [],
     )
-    if not _started_by_user:
-        parallel.meet("starts PETSc, for its first solve")
+    parallel.meet("starts PETSc, for its first solve")
     with signals.kept_from_libraries():
         petsc4py.init(["tdsez-fem", *_options])
 
