@@ -1,26 +1,44 @@
-"""How much memory this process may use."""
+"""How much memory this process may use, in bytes."""
 
+import math
 import os
 import resource
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-
-def on_this_node() -> float:
-    """Bytes, within any limit of a container or a batch system."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controller else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):
-                    path = Path("/sys/fs/cgroup", controller, folder.relative_to("/"), name)
-                    limits.append(int(path.read_text()))
-    return min(limits)
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def for_this_process() -> float:
-    """The same, and within `ulimit -v` and `ulimit -d`."""
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min([on_this_node(), *(limit for limit in limits if limit != resource.RLIM_INFINITY)])
+    """The least of all the limits below."""
+    group_limit, _ = least_group_limit()
+    return min(physical(), group_limit, ulimit(resource.RLIMIT_AS), ulimit(resource.RLIMIT_DATA))
+
+
+def physical() -> float:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def ulimit(kind: int) -> float:
+    soft, _ = resource.getrlimit(kind)
+    return math.inf if soft == resource.RLIM_INFINITY else soft
+
+
+def least_group_limit() -> tuple[float, str]:
+    """What a container or a batch system allows, and the file that says so."""
+    return min(group_limits(_MEMBERSHIP, _GROUPS), default=(math.inf, ""))
+
+
+def group_limits(membership: Path, groups: Path) -> Iterator[tuple[float, str]]:
+    """The limit of this process's control group and of each one above it, with its file."""
+    with suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"  # version 1, or 2
+            for folder in (Path(group), *Path(group).parents):
+                path = groups / controllers / folder.relative_to("/") / name
+                with suppress(OSError, ValueError):  # it is absent, or says "max"
+                    yield int(path.read_text()), str(path)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import tdsez_fem as tz
-from tdsez_fem import footprint
+from tdsez_fem import footprint, memory
 from tdsez_fem.footprint import limits
 from tdsez_fem.meshes import box, cylinder, uniform
 from tdsez_fem.operators import engine_of, operators
@@ -117,7 +117,7 @@ def test_the_limits_of_control_groups_are_found_above_the_process(tmp_path):
     for name, content in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
-    assert [size for size, _ in limits.group_limits(tmp_path / "self", tmp_path)] == [3000, 4000]
+    assert [size for size, _ in memory.group_limits(tmp_path / "self", tmp_path)] == [3000, 4000]
 
 
 def test_the_estimate_is_near_what_a_run_allocates():

@@ -1,5 +1,6 @@
 """Tables of transition dipoles, as TDSE-Z's dipoles.x, dipole_spectrum.x and recombination.x."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,8 +19,9 @@ def dipoles(directory: Directory) -> list[Path]:
     _, matrices = _read(directory)
     paths = [_path(directory, f"tdm_D{axis}.npy") for axis in matrices]
     for path, matrix in zip(paths, matrices.values(), strict=True):
-        with hdf5.whole(path) as temporary, temporary.open("wb") as stream:
-            np.save(stream, matrix)
+        np.save(content := io.BytesIO(), matrix)  # to a file, it may not notice a full disk
+        with hdf5.whole(path) as temporary:
+            temporary.write_bytes(content.getvalue())
     return [*paths, dipole_table(directory)]
 
 

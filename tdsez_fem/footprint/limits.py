@@ -1,18 +1,14 @@
 """How much memory a job may take: by its nodes, by their control groups, and by `ulimit`."""
 
-import math
-import os
 import resource
 import socket
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import parallel
+from .. import memory, parallel
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _LEAST_IDLE = 500e6  # bytes of addresses that DOLFINx, PETSc and MPI map and never touch
 
 
@@ -37,8 +33,9 @@ class _Rank(NamedTuple):
 
 def limits() -> list[Limit]:
     """The same on all ranks, which must all call this."""
-    addresses = _soft_limit(resource.RLIMIT_AS) - _idle_addresses()
-    ranks = parallel.collect(_Rank(*_node(), max(addresses, 0), _soft_limit(resource.RLIMIT_DATA)))
+    addresses = memory.ulimit(resource.RLIMIT_AS) - _idle_addresses()
+    data = memory.ulimit(resource.RLIMIT_DATA)
+    ranks = parallel.collect(_Rank(*_node(), max(addresses, 0), data))
     nodes = {rank.node: rank.physical for rank in ranks}
     groups = {(rank.node, rank.group): rank.group_limit for rank in ranks}
     return [
@@ -47,11 +44,6 @@ def limits() -> list[Limit]:
         Limit(len(ranks) * min(r.addresses for r in ranks), "`ulimit -v` leaves", virtual=True),
         Limit(len(ranks) * min(r.data for r in ranks), "`ulimit -d` allows", virtual=True),
     ]
-
-
-def _soft_limit(kind: int) -> float:
-    soft, _ = resource.getrlimit(kind)
-    return math.inf if soft == resource.RLIM_INFINITY else soft
 
 
 @cache
@@ -65,20 +57,5 @@ def _idle_addresses() -> float:
 
 @cache
 def _node() -> tuple[str, float, str, float]:
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    limit, group = min(group_limits(_MEMBERSHIP, _GROUPS), default=(math.inf, ""))
-    return socket.gethostname(), physical, group, limit
-
-
-def group_limits(membership: Path, groups: Path) -> Iterator[tuple[float, str]]:
-    """The limit of this process's control group and of each one above it, with its file."""
-    with suppress(OSError):
-        for line in membership.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            name = "memory.limit_in_bytes" if controllers else "memory.max"  # version 1, or 2
-            for folder in (Path(group), *Path(group).parents):
-                path = groups / controllers / folder.relative_to("/") / name
-                with suppress(OSError, ValueError):  # it is absent, or says "max"
-                    yield int(path.read_text()), str(path)
+    limit, group = memory.least_group_limit()
+    return socket.gethostname(), memory.physical(), group, limit

@@ -2,9 +2,9 @@
 
 from functools import lru_cache
 
-from .. import engines
-from ..backend import MPI, PETSc
-from ..model import roughness
+from .. import comparison, engines, native, parallel
+from ..backend import PETSc
+from ..model import roughness, samples
 from ..model.system import System
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import Space, space_of
@@ -13,6 +13,9 @@ from .assembled import AssembledOperators
 from .banded import BandedOperators
 from .interface import Operators
 from .tensor.engine import TensorOperators
+
+_last: list[object] = []
+"""The system of the last operators, and the number of ranks that built them."""
 
 
 def engine_of(system: System) -> str:
@@ -25,10 +28,23 @@ def engine_of(system: System) -> str:
 
 def operators(system: System) -> Operators:
     """The operators of a system, on the engine that it asks for. The last ones are reused."""
+    native.settle()
     engine = engine_of(system)
-    system.check_unchanged()
-    PETSc.garbage_cleanup(MPI.COMM_WORLD)  # under MPI, what Python has dropped waits for this
+    with parallel.agreed():
+        system.check_unchanged()
+    if found := samples.system_differences(system):
+        raise comparison.refusal(found)
+    PETSc.garbage_cleanup(parallel.world())  # under MPI, what Python has dropped waits for this
+    # Building takes all ranks, so none may reuse what another lacks, or what it has built alone.
+    if not all(parallel.collect(_last == [system, parallel.size()])):
+        _build.cache_clear()
+    _last[:] = system, parallel.size()
     return _build(system, engine, engines.needing_matrices(system, PETSc.Options().getAll()))
+
+
+def each_rank_does_all(system: System) -> bool:
+    """Whether the system gets the banded engine, on which no rank needs another."""
+    return system.mesh.dimension == 1 and engine_of(system) == "tensor"
 
 
 @lru_cache(maxsize=1)
