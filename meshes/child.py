@@ -8,6 +8,7 @@ keeps all that from the caller, and from any Gmsh session of the caller's own.
 import math
 import os
 import pickle
+import re
 import resource
 import shutil
 import signal
@@ -25,6 +26,10 @@ type Task[T] = Callable[[Any, Path], T]
 """A function that can be pickled. It gets the `gmsh` module, started, and a scratch folder."""
 
 _POLL = 0.05  # seconds
+# Where a surface's sides cross, Gmsh splits them ten times over. It then starts again from those
+# pieces, and may never end. It is left at that for so many seconds.
+_LAST_SPLIT = re.compile(r"intersections in the 1D mesh \(curves ([\d ]+)\)\n.*- level 10\n")
+_PATIENCE = 3.0
 # With these a library in the child might take itself for a rank of the parent's MPI job.
 _LAUNCHERS = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "I_MPI_", "MPI_LOCAL", "SLURM_", "PALS_")
 
@@ -119,7 +124,7 @@ def _start_gmsh() -> Any:
     except (ImportError, OSError) as error:
         raise ImportError(f"Gmsh does not load: {error}. Run `tdsez-fem doctor`") from None
     gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("General.Terminal", 1)  # into the log, which `_watch` reads
     return gmsh
 
 
@@ -130,19 +135,34 @@ def _report(folder: Path, result: object, error: Exception | None) -> None:
 
 
 def _watch(folder: Path, parent: int, memory: float, litter: Sequence[Path]) -> None:
-    """End the child, and all that a script has started, if it is orphaned or grows too large."""
-    at_first = _peak_memory()
+    """End the child, and all that a script has started, if it is orphaned, too large or stuck."""
+    at_first, next_look = _peak_memory(), time.monotonic() + _PATIENCE
     try:
         while os.getppid() == parent:
             if _peak_memory() - at_first > memory:
                 _report(folder, None, Overgrown())
                 return
+            if time.monotonic() > next_look:
+                if crossing := _endless_crossing(folder / "log"):
+                    _report(folder, None, crossing)
+                    return
+                next_look += _PATIENCE
             time.sleep(_POLL)
         shutil.rmtree(folder, ignore_errors=True)
         for path in litter:
             path.unlink(missing_ok=True)
     finally:
         os.killpg(0, signal.SIGKILL)
+
+
+def _endless_crossing(log: Path) -> ValueError | None:
+    """An error, if Gmsh has twice failed to part the same curves."""
+    failures = [set(tags.split()) for tags in _LAST_SPLIT.findall(log.read_text(errors="replace"))]
+    for curves in failures:
+        if failures.count(curves) > 1:
+            tags = " and ".join(sorted(curves, key=int))
+            return ValueError(f"the sides of a surface cross or coincide, at curves {tags}")
+    return None
 
 
 def _peak_memory() -> int:

@@ -421,7 +421,9 @@ def test_gmsh_may_end_or_crash(read, tmp_path):
 def test_a_surface_that_gmsh_leaves_empty(read):
     crossed = [(0, 0), (1, 1), (1, 0), (0, 1)]
     with pytest.warns(tz.AccuracyWarning, match="a hole in place of surface"):
-        read(polygons(crossed, [(2, 0), (3, 0), (3, 1)]))
+        read(polygons(crossed, [(2, 0), (3, 0), (3, 1)]) + "Mesh.MaxRetries = 0;")
+    with pytest.raises(ValueError, match="cross or coincide, at curves 1 and 3"):
+        read(polygons(crossed))  # Gmsh would try again without end
 
 
 def test_groups_of_sides_alone(read, tmp_path):
