@@ -2,7 +2,8 @@
 
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Self
@@ -26,7 +27,17 @@ def note(message: str) -> None:
 class Progress:
     """A context in which `update(fraction)` may be called as often as is convenient."""
 
-    silent = False
+    _shown = True
+
+    @classmethod
+    @contextmanager
+    def shown(cls, wanted: bool) -> Iterator[None]:
+        """Within this context, show the progress of all work or of none."""
+        before, cls._shown = cls._shown, wanted
+        try:
+            yield
+        finally:
+            cls._shown = before
 
     def __init__(self, title: str) -> None:
         self._title, self._stage = title, (0.0, 1.0)
@@ -56,7 +67,7 @@ class Progress:
         self._done = min(max(self._done, fraction), 1.0)
         now = time.monotonic()
         self._pace.add(now, self._done)
-        if self.silent or parallel.rank() > 0 or now - self._start < BAR_DELAY:
+        if not self._shown or parallel.rank() > 0 or now - self._start < BAR_DELAY:
             return
         if self._live:
             self._draw()

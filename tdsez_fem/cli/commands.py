@@ -22,14 +22,13 @@ def run(options: Namespace) -> None:
         return
     if verbose := job.deck["Verbose"]:
         echo(_summary(job))
-    Progress.silent = not verbose
     sys.argv[1:] = petsc = job.flags.petsc  # PETSc reads them as it starts, below
     from ..backend import PETSc
     from ..deck import running
 
     directory = Directory(options.out, job.deck.path.stem)
     try:
-        with parallel.together("a deck"):
+        with parallel.together("a deck"), Progress.shown(bool(verbose)):
             results = running.run(job, directory, resume=options.resume)
     except (KeyboardInterrupt, SystemExit):
         if parallel.on_root(directory.pieces):
