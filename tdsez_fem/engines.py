@@ -43,7 +43,7 @@ def choose(system: System, petsc_options: Iterable[str]) -> str:
     if system.mesh.dimension == 1:
         return "tensor"
     too_long = max(functions_by_axis(system)) > _LONGEST_AXIS
-    return "assembled" if too_long or _is_stiff(system) else "tensor"
+    return "assembled" if too_long or parallel.on_root(lambda: _is_stiff(system)) else "tensor"
 
 
 def needing_matrices(system: System, petsc_options: Iterable[str]) -> tuple[str, ...]:
@@ -67,14 +67,10 @@ def functions_by_axis(system: System) -> list[int]:
 @lru_cache(maxsize=1)
 def _is_stiff(system: System) -> bool:
     """Whether H is far from any sum over the axes, which is the tensor engine's preconditioner."""
-
-    def judge() -> bool:
-        # The engine reports a coefficient that fails, or is not finite.
-        with suppress(ValueError), np.errstate(all="ignore"):
-            return _stiffness(system) > _STIFF
-        return False
-
-    return parallel.on_root(judge)
+    # The engine reports a coefficient that fails, or is not finite.
+    with suppress(ValueError), np.errstate(all="ignore"):
+        return _stiffness(system) > _STIFF
+    return False
 
 
 def _stiffness(system: System) -> float:
