@@ -3,9 +3,11 @@
 import difflib
 import math
 import numbers
-import os
+import sys
 import warnings
 from collections.abc import Collection
+
+_NOT_THE_USER = (__package__, "contextlib", "dataclasses", "functools")
 
 
 class ConvergenceError(RuntimeError):
@@ -18,8 +20,11 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
-    package = os.path.dirname(__file__) + os.sep
-    warnings.warn(message, AccuracyWarning, skip_file_prefixes=(package,))
+    level, frame = 1, sys._getframe()
+    # By module, since the __init__ that a dataclass generates has no file.
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
 def whole_number(name: str, value: object, *, least: int = 1) -> int:

@@ -151,3 +151,9 @@ def test_rounding_does_not_fill_a_panel():
     system = tz.System(box(uniform(-9, 9, 12)), potential="x^2/2")
     run = tz.propagate(system, tz.Gaussian(centre=1), dt=0.1, until=20)
     assert tz.plot.series(run, "norm").axes[0].get_ylim() == pytest.approx((0.99, 1.01))
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(tz.AccuracyWarning, match="band_edge is in hartree") as caught:
+        tz.Material(mass=0.09, band_edge=0.28)
+    assert caught[0].filename == __file__
