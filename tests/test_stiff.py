@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, uniform
+from tdsez_fem.solvers import dense
 
 PACKET = tz.Gaussian(centre=0, momentum=3, width=2)
 
@@ -66,3 +67,24 @@ def test_currents_are_between_whole_states():
         assert_allclose(run.intraband_current[-1] + run.interband_current[-1], direct, atol=1e-10)
         results.append(run.interband_current)
     assert_allclose(*results, atol=1e-9)
+
+
+@pytest.mark.parametrize(("cells", "options"), [(7, {}), (40, {"basis": "bspline", "degree": 4})])
+def test_a_core_does_not_round_the_levels_away(cells, options, engine):
+    """V spans thirty decades. The second mesh is small enough for a dense solve."""
+
+    def levels(start, cells, **options):
+        mesh = box(uniform(start, 7, cells))
+        return tz.eigenstates(tz.System(mesh, potential="x^2/2 + x^-12", **options), 2).energies
+
+    assert_allclose(levels(0, cells, engine=engine, **options), levels(0.4, 40), rtol=5e-3)
+
+
+def test_a_dense_solve_keeps_every_level_of_a_graded_problem():
+    """With M = L Lᵀ and H = L diag(ε) Lᵀ, the levels are ε."""
+    levels = np.geomspace(1, 1e28, 15)
+    L = np.eye(15) + np.diag(np.full(14, 0.4), -1)
+    H, M = L * levels @ L.T, L @ L.T
+    energies, vectors = dense.eigenpairs(H[::-1, ::-1], M[::-1, ::-1], 0.0, 1.0)
+    assert_allclose(energies, levels, rtol=1e-9)
+    assert_allclose(vectors.T @ M[::-1, ::-1] @ vectors, np.eye(15), atol=1e-9)

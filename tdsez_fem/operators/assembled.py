@@ -14,6 +14,7 @@ from ..model.system import System, WeakForm
 from ..spaces.wavefunction import Space
 from . import terms
 from .assembly import Assembler
+from .ceiling import tallest_wall
 from .interface import Mat, Term, Vec
 from .stored import SAME, StoredOperators, summed
 from .unknowns import Unknowns
@@ -29,8 +30,10 @@ class AssembledOperators(StoredOperators):
         self.unknowns = Unknowns(space, self.assembler)
         self._index = self.unknowns.index
         self._directions = np.eye(self.dimension)[list(system.mesh.moving)]
-        least = [np.min(values, initial=np.inf) for values in (self._V, self._mu)]
-        self._set_scales(*np.min(parallel.collect(least), axis=0))
+        least = [np.min(values, initial=np.inf) for values in (self._V, self._mu, -self._mu)]
+        least_V, least_mu, minus_most_mu = np.min(parallel.collect(least), axis=0)
+        self._set_scales(least_V, least_mu)
+        self._V = np.minimum(self._V, least_V + tallest_wall(system, -minus_most_mu))
         if self.total(np.array(len(self.unknowns.index))) == 0:
             raise ValueError("the mesh has no unknowns between its walls; use a higher degree")
         if system.terms:

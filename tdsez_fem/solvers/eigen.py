@@ -15,7 +15,7 @@ from ..backend import PETSc
 from ..errors import ConvergenceError
 from ..operators.interface import Operators
 from ..progress import Progress
-from . import conventions
+from . import conventions, dense
 from .searches import TOLERANCE, Davidson, ShiftInvert
 
 
@@ -193,7 +193,8 @@ def _ritz(operators: Operators, vectors: Array) -> tuple[Array, Array]:
         operators.like_states(operators.brackets(vectors, A, vectors))
         for A in (operators.overlap, operators.hamiltonian)
     )
+    below, scale = operators.floor - operators.quantum, operators.quantum
     energies, mixtures = parallel.on_root(
-        lambda: linalg.eigh((H + H.conj().T) / 2, (M + M.conj().T) / 2)
+        lambda: dense.eigenpairs((H + H.conj().T) / 2, (M + M.conj().T) / 2, below, scale)
     )
     return energies, mixtures.T @ vectors

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...model.system import System
 from ...spaces import slabs
 from ...spaces.product import ProductSpace
+from ..ceiling import tallest_wall
 from .axis import Modes, lines_of
 from .gauss import SampledTerm
 from .samples import Grid, Samples
@@ -34,7 +35,7 @@ def separate(system: System, space: ProductSpace) -> Separation:
     effective = V
     if system.azimuthal:
         effective = grid.sample(lambda r: system.V(r) + system.centrifugal(r))
-    effective = _capped(effective, _tallest_wall(space, grid.extremes(mu)[1]), grid)
+    effective = _capped(effective, tallest_wall(system, grid.extremes(mu)[1]), grid)
     potentials, leftover = grid.split(effective)
     rest, modes = [SampledTerm(leftover)], []
     for d, line in enumerate(lines):
@@ -55,21 +56,8 @@ def outer_sum(energies: Sequence[Array]) -> Array:
     return sum(others, first)
 
 
-def _tallest_wall(space: ProductSpace, inverse_mass: float) -> float:
-    """A potential beyond which no result depends on the height.
-
-    A cell of width h holds kinetic energies up to about K = (p²/h)²/m, and ψ enters a wall V by
-    K/V of the spacing of its nodes. In the smallest cells V may rightly be as large as their K.
-    """
-    widths = np.concatenate([np.diff(axis.breakpoints) for axis in space.axes])
-    usual, greatest = (
-        inverse_mass * (space.degree**2 / h) ** 2 for h in (np.median(widths), widths.min())
-    )
-    return max(1e8 * usual, 1e3 * greatest)
-
-
 def _capped(V: Samples, height: float, grid: Grid) -> Samples:
-    """V up to a height above its least value. The rounding of more would swamp the lowest modes."""
+    """V up to a height above its least value."""
     if V.dense is None:
         return replace(V, lines=[np.minimum(line, line.min() + height) for line in V.lines])
     least, most = grid.extremes(V)
