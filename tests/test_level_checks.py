@@ -237,3 +237,42 @@ def test_every_rank_finds_what_one_does(python):
     alone, shared = (re.sub(r"([xyz])[-+]", r"\1", python(script, ranks=n).stdout) for n in (1, 2))
     assert alone == shared
     assert "too coarse" in alone and "outer wall is in the way" in alone
+
+
+def test_a_bias_draws_the_state_out_of_a_wide_well():
+    def stack(barriers):
+        layers = [(BARRIER, barriers * nm), ("GaAs", 60 * nm), (BARRIER, barriers * nm)]
+        return tz.layers(layers, bias=110 * kV_per_cm)
+
+    bottom = figure(complaint(stack(30), "the bias holds state 0"), "lies above")
+    assert 0 < tz.eigenstates(stack(8), 1).energies[0] - bottom < 100 * meV
+
+
+def test_many_vibrational_levels_are_no_rydberg_basis():
+    def molecule(end):
+        return system("0.17*(1 - exp(1.4 - x))^2", (0.3, end, 40), mass=900)
+
+    complaint(molecule(3), "the wall x\\+ is in the way", 11)
+    quanta = np.sqrt(2 * 0.17 / 900) * (np.arange(11) + 0.5)
+    assert_allclose(tz.eigenstates(molecule(8), 11).energies, quanta - quanta**2 / 0.68, atol=1e-6)
+
+
+def test_a_coulomb_centre_on_triangles(tmp_path):
+    coarse = tz.System(disc(3, margin=9), potential="-1/r")
+    size = figure(complaint(coarse, "with a point there"), "at most")
+    (tmp_path / "graded.geo").write_text(f"""
+        SetFactory("OpenCASCADE");
+        Disk(1) = {{0, 0, 0, 9}};
+        MeshSize{{1}} = 1;
+        Point(2) = {{0, 0, 0, {size}}};
+        Point{{2}} In Surface{{1}};
+    """)
+    graded = tz.System(tz.meshes.read(tmp_path / "graded.geo"), potential="-1/r")
+    assert tz.eigenstates(graded, 1).energies[0] == pytest.approx(-2, abs=5e-3)
+
+
+def test_a_repulsive_core_is_no_error():
+    """In two dimensions, the radial equation gains −1/8r²."""
+    radial = system("x^2/2 + x^-6 - 1/(8*x^2)", (0, 6, 60))
+    plane = system("r^2/2 + r^-6", (-6, 6, 12), (-6, 6, 12))
+    assert_allclose(*(tz.eigenstates(s, 1).energies for s in (plane, radial)), atol=2e-4)

@@ -175,3 +175,21 @@ def test_a_dots_own_ground_state_stands_still_in_silence():
     record = tz.Record(observables=["autocorrelation"])
     run = tz.propagate(dot, tz.eigenstates(dot, 1)[0], dt=50, until=50, record=record)
     assert abs(run.autocorrelation[-1]) == pytest.approx(1, abs=1e-10)
+
+
+def test_rabi_flopping_is_not_judged_as_ionisation():
+    barrier = ("Al0.3Ga0.7As", 30 * nm)
+    states = tz.eigenstates(tz.layers([barrier, ("GaAs", 11 * nm), barrier]), 2)
+    pulse = tz.Pulse(frequency=np.diff(states.energies)[0], peak_field=2e-6, cycles=20)
+    by_default = depletion(states, pulse, dt=15)
+    assert by_default == pytest.approx(depletion(states, pulse, dt=50, method="magnus4"), rel=5e-3)
+
+
+def test_the_advised_step_holds_for_freed_electrons():
+    states, layer = atom(120, 4), tz.Absorber(width=40)
+    pulse = tz.Pulse(frequency=0.114, peak_field=0.055, cycles=9)
+    with warns("false phase") as caught:
+        depletion(states, pulse, dt=0.3, absorber=layer)
+    options = {"method": "magnus4", "absorber": layer}
+    advised = depletion(states, pulse, dt=figure(caught, "with dt = "), **options)
+    assert advised == pytest.approx(depletion(states, pulse, dt=0.3, **options), rel=1e-3)

@@ -29,6 +29,7 @@ from .sampling import CellErrors, Wall
 _INTERIOR_POINTS = {1: 2000, 2: 60, 3: 20}  # on each axis, at most
 _INSET = 1e-6  # of a cell: a coefficient is sampled this far inside a wall
 _HARD_WALL = 1e6  # times a cell's kinetic energy: a potential need be no taller to keep ψ out
+_HARD_CORE = 10.0  # likewise for its rise within a cell: the little ψ beyond would swamp the rest
 
 
 class _Rule(NamedTuple):
@@ -120,14 +121,16 @@ class ProductSamples:
         errors = np.zeros((len(energies), len(widths)))
         for error, energy, block in zip(errors, energies, self._blocks, strict=True):
             lines, curvature = self._lines(block, d)
-            source = np.minimum(V - energy, _HARD_WALL * kinetic[:, None])
+            barrier = np.maximum(least_V - energy, 0)
+            tallest = np.minimum(2 * barrier + _HARD_CORE * kinetic, _HARD_WALL * kinetic)
+            source = np.minimum(V - energy, tallest[:, None])
             source = source * by_cell(along.value @ lines)
             if curvature is not None:
                 source -= mu * by_cell(along.value @ curvature)
             flux = mu * by_cell(along.slope @ lines)
             mismatch = of_flux @ (radii * flux) - h[..., None] / 2 * (of_source @ (radii * source))
             # Within a barrier, ψ yields less to the same mismatch.
-            stiffening = 1 + np.maximum(least_V - energy, 0) / kinetic
+            stiffening = 1 + barrier / kinetic
             error[:] = np.sum(weights / stiffening * np.sum(np.abs(mismatch) ** 2, axis=1), axis=1)
         total = parallel.total(errors) if self._dimension > 1 else errors
         return CellErrors(total, widths, centres[:, None], d)

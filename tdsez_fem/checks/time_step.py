@@ -14,7 +14,7 @@ from ..solvers.methods import METHODS, Method
 from ..timeline import Schedule
 from .colours import Colours
 
-_IMPULSE_ERROR = 0.01  # of the range of the vector potential
+_IMPULSE_ERROR = 0.015  # of the range of the vector potential
 _FREQUENCY_ERROR = 0.01  # at the cut-off
 _RESPONSE_ERROR = 0.03  # of the yield of one photon; twice as much where none frees an electron
 _DETUNING = 0.5  # radians, between a field and a transition that it should drive at resonance
@@ -22,6 +22,14 @@ _DETUNING = 0.5  # radians, between a field and a transition that it should driv
 # dimension, from 200 to 1600 nm, the yield was off by up to three per cent at this value.
 _DEPHASING = 0.1
 _AIM = 0.2  # of each of those limits: what the advice brings the error down to
+
+
+class Electron(NamedTuple):
+    mass: float
+    binding: float | None
+    """None if the field does not free it."""
+    first_line: float
+    """Roughly the lowest transition of a short-range well; infinite under a Rydberg series."""
 
 
 class _Risk(NamedTuple):
@@ -33,13 +41,13 @@ class _Risk(NamedTuple):
 
 
 def problem(
-    schedule: Schedule, method: Method, wave: Colours | None, binding: float | None, mass: float
+    schedule: Schedule, method: Method, wave: Colours | None, electron: Electron
 ) -> str | None:
-    """The first reason why the step is too long. `binding` is None if no electron is freed."""
+    """The first reason why the step is too long."""
     dt = float(schedule.times[1] - schedule.times[0])
     if unfollowed := _bent(schedule) or _missed_impulse(schedule):
         return f"dt = {dt:g} is too long to follow the laser's field{unfollowed}"
-    risks = list(_risks(wave, binding, mass)) if wave else []
+    risks = list(_risks(wave, electron)) if wave else []
     for risk in risks:
         if message := _judged(risk, risks, method, dt):
             return message
@@ -76,8 +84,9 @@ def sudden_changes(laser: Laser, times: Array) -> Array:
     return np.union1d(cuts, [] if laser.pulse else laser.corners(times[0], times[-1]))
 
 
-def _risks(wave: Colours, binding: float | None, mass: float) -> Iterator[_Risk]:
-    omega, photon, quiver = wave.frequency, wave.highest, wave.energies.sum() / mass
+def _risks(wave: Colours, electron: Electron) -> Iterator[_Risk]:
+    omega, photon, binding = wave.frequency, wave.highest, electron.binding
+    quiver = wave.energies.sum() / electron.mass
     if binding is not None:
         cutoff = binding + RETURNING * quiver
         yield _Risk(
@@ -105,7 +114,9 @@ def _risks(wave: Colours, binding: float | None, mass: float) -> Iterator[_Risk]
             return rate * time
 
         words = "the excited states gather {:.2f} radians of false phase, which changes the yield"
-        yield _Risk(dephasing, _DEPHASING, words)
+        # Photons that reach a well's first line climb by its levels, along one path.
+        limit = _DETUNING if omega > 0.6 * electron.first_line else _DEPHASING
+        yield _Risk(dephasing, limit, words)
 
 
 def _judged(risk: _Risk, risks: list[_Risk], method: Method, dt: float) -> str | None:
@@ -122,7 +133,8 @@ def _enough(risks: list[_Risk], method: Method, dt: float) -> float:
     """A step, no longer than the given one, that runs none of the risks."""
     while any(risk.error(method, dt) > _AIM * risk.limit for risk in risks):
         dt *= 0.8
-    return dt
+    # So long a step of fourth order would lose the phases of freed electrons far out in the field.
+    return dt if len(method.poles) == 1 else dt / 2
 
 
 def _bent(schedule: Schedule) -> str | None:

@@ -76,9 +76,7 @@ class UnstructuredSamples:
             stiffness = mu * np.sqrt(wavenumbers**2 + np.fmax(V - energy, 0) / mu)
             halves = 0.5 * areas * np.abs(jumps) ** 2 / stiffness.sum(axis=0)
             errors.append(np.bincount(owners.ravel(), np.tile(halves, 2), len(self._centres)))
-        corners = self._mesh.nodes[self._mesh.cells[:, : self._mesh.shape.vertices]]
-        widths = np.ptp(corners, axis=1).max(axis=1)
-        return [CellErrors(np.array(errors), widths, self._centres, None)]
+        return [CellErrors(np.array(errors), self._mesh.cell_widths(), self._centres, None)]
 
     def walls(self) -> Iterator[Wall]:
         mesh, neumann = self._mesh, self._system.neumann_faces

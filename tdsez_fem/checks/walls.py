@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..model import roughness
 from ..model.coefficient import Points
 from ..model.system import System
 from .levels import POOR, Levels, named
 from .sampling import Samples, Wall
 
 _CONFINING = 0.2  # of the kinetic energy: the least rise of V towards a wall that makes a well
-_BASIS = (
-    8  # more levels than these are a basis, whose top may well feel the box, as Rydberg states do
-)
+_BASIS = 8  # more levels are a basis, whose top may well feel the box, as Rydberg states do
+_DEEP = 0.3  # of the lowest level's binding energy: a state with more is no part of such a top
 _AIM = 0.01 * POOR  # of the advice
 _BEYOND = np.append(0, np.geomspace(1e-3, 30, 120))  # distances past a wall, in box lengths
 
@@ -80,10 +80,9 @@ def _in_the_way(levels: Levels, contacts: list[Contact]) -> Iterator[str]:
         shifts.append(contact.shift * (confined & _would_be_bound(levels, contact, V)))
     shares = np.sum(shifts, axis=0) / levels.scales
     poor = np.flatnonzero(shares > POOR)
-    in_a_trap = all(
-        np.all(V[:, -1] - c.V > 10 * levels.scales) for c, V in zip(contacts, outside, strict=True)
-    )
-    if not len(poor) or (_is_basis(levels) and poor[0] > 0 and not in_a_trap):
+    bindings: Array = np.min([V[:, -1] for V in outside], axis=0) - energies
+    deep = bindings > _DEEP * bindings[0]
+    if not len(poor) or (_is_basis(levels) and poor[0] > 0 and not deep[poor].any()):
         return
 
     n = poor[shares[poor].argmax()]
@@ -131,7 +130,9 @@ def _held(
         return
     untilted = V - _plane(on_walls, at_walls)(places)
     depth = -untilted.min()
-    if not np.average(np.abs(untilted), weights=volumes) < 0.5 * depth:  # no well in a barrier
+    narrow_well = np.average(np.abs(untilted), weights=volumes) < 0.5 * depth
+    flat_barrier = np.average(np.abs(untilted) < 0.02 * depth, weights=volumes) > 0.1
+    if not (narrow_well or flat_barrier):
         return
 
     # In a triangular well ⟨V⟩ lies twice the kinetic energy above the corner.
@@ -140,12 +141,13 @@ def _held(
     wall = contacts[int(np.sum(by_wall, axis=1).argmax())].wall
     held = np.any(by_wall, axis=0) & (depth > kinetic)
     if held.all() or (levels.lowest and held.any() and (held[0] or not _is_basis(levels))):
-        bottom = V[untilted < -0.9 * depth].mean()
+        hint = f", which lies above {V[untilted < -0.9 * depth].min():.3g} hartree"
+        if roughness.survey(system).singularities:  # the well then has no bottom
+            hint = " without the bias"
         yield (
             f"the bias holds {named(np.flatnonzero(held))} against {_title(wall)}, outside the "
             "well, at an energy that depends on where the wall is. Unless it is real, ask for "
-            f"states near= the well's level, which lies above {bottom:.3g} hartree, or thin the "
-            "outer barriers"
+            f"states near= the well's level{hint}, or thin the outer barriers"
         )
 
 

@@ -30,7 +30,7 @@ class Flaw(NamedTuple):
 class Survey(NamedTuple):
     flaws: list[Flaw]
     singularities: list[Extremum]
-    """Of the potential, on a product mesh; well placed or not."""
+    """Of the potential; well placed or not."""
 
 
 def check(system: System) -> None:
@@ -52,6 +52,9 @@ def survey(system: System) -> Survey:
             cure = "Make it a boundary between physical groups, and give the value by their names"
             if len(places := jumps.within_cells(coefficient, mesh)):
                 result.flaws.append(_jump(coefficient, places, "inside a cell", cure))
+            if coefficient is system.V and mesh.dimension > 1:
+                extrema = spikes.minima_in_cells(coefficient, mesh)
+                result.singularities.extend(point for point in extrema if point.power)
             continue
         order = system.gauss_points + 1
         lines = [Lines(coefficient, mesh, d, order) for d in range(mesh.dimension)]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..meshes.product import ProductMesh
+from ..meshes.unstructured import Mesh, UnstructuredMesh
 from .coefficient import Coefficient, Points
 from .lines import Lines, gauss_rule, within
 from .system import System
@@ -49,6 +50,22 @@ def minima(V: Coefficient, mesh: ProductMesh) -> list[Extremum]:
     starts = np.array([x[i] for x, i in zip(grid, found.T, strict=True)]).T
     reach = 2 * np.array([np.gradient(x)[i] for x, i in zip(grid, found.T, strict=True)]).T
     return _zoom(V, mesh, starts, reach, np.ones(len(found)))
+
+
+def minima_in_cells(V: Coefficient, mesh: UnstructuredMesh) -> list[Extremum]:
+    """The deepest, from the cells where V is no higher than in any that shares a vertex."""
+    corners = mesh.cells[:, : mesh.shape.vertices]
+    centres = mesh.nodes[corners].mean(axis=1)
+    values = np.nan_to_num(_on(V, centres.T, np.arange(len(centres))), nan=np.inf)
+    at_vertices = np.full(len(mesh.nodes), np.inf)
+    np.minimum.at(at_vertices, corners, values[:, None])
+    cells = np.flatnonzero(values <= at_vertices[corners].min(axis=1))
+    cells = cells[np.argsort(values[cells])[:_MOST_TRIED]]
+    reach = np.outer(mesh.cell_widths()[cells], np.ones(mesh.dimension))
+    try:
+        return _zoom(V, mesh, centres[cells], reach, np.ones(len(cells)), cells)
+    except ValueError:  # a function that is defined on the mesh alone
+        return []
 
 
 def extrema_on_line(lines: Lines, mesh: ProductMesh) -> list[Extremum]:
@@ -165,32 +182,35 @@ def _quadrature(system: System, cells: Sequence[Array], count: int) -> tuple[Arr
 
 
 def _zoom(
-    V: Coefficient, mesh: ProductMesh, centres: Array, reach: Array, signs: Array
+    V: Coefficient,
+    mesh: Mesh,
+    centres: Array,
+    reach: Array,
+    signs: Array,
+    cells: Array | None = None,
 ) -> list[Extremum]:
-    """Close in on the minimum of sign · V near each centre, and see how V grows on the way."""
+    """Close in on the minimum of sign · V near each centre, and see how V grows on the way.
+
+    On an unstructured mesh, V keeps the formula that it has in each centre's cell.
+    """
     stencil = np.array(list(product(np.linspace(-1, 1, 7), repeat=mesh.dimension)))
     inner, extents = _inner_bounds(mesh), np.ptp(mesh.bounds, axis=1)
     size = np.maximum(reach, 1e-6 * extents)
     for _ in range(_ZOOMS):
         tried = np.clip(centres[:, None] + reach[:, None] * stencil, *inner)
-        values = np.nan_to_num(signs[:, None] * _on(V, np.moveaxis(tried, -1, 0)), nan=-np.inf)
-        centres, reach = tried[np.arange(len(tried)), values.argmin(axis=1)], reach / 2
+        values = np.nan_to_num(signs * _on(V, tried.T, cells), nan=-np.inf)  # [point, centre]
+        centres, reach = tried[np.arange(len(tried)), values.argmin(axis=0)], reach / 2
 
     for end, wall in zip(inner, mesh.bounds.T, strict=True):
         centres = np.where(np.abs(centres - end) < 1e-10 * extents, wall, centres)
-    nearest = np.array(
-        [
-            x[np.abs(x - c[:, None]).argmin(axis=1)]
-            for x, c in zip(mesh.axes, centres.T, strict=True)
-        ]
-    ).T
+    nearest = _nearest_vertices(mesh, centres)
     close = np.abs(nearest - centres) <= 100 * reach + 2e-9 * extents
     centres = np.where(close, nearest, centres)
 
     # V at three distances, each a tenth of the last, on the way to the mesh's middle.
     inward = np.where(centres > mesh.bounds.mean(axis=1), -size, size)
     offsets = np.multiply.outer([1e-3, 1e-4, 1e-5], inward)
-    far, between, near = _on(V, np.moveaxis(centres + offsets, -1, 0))
+    far, between, near = _on(V, np.moveaxis(centres + offsets, -1, 0), cells)
     with np.errstate(all="ignore"):
         powers = np.log10((near - between) / (between - far))
         singular = (powers > 0.1) & (np.abs(near - between) > 1e-3 * np.abs(near))
@@ -201,10 +221,21 @@ def _zoom(
     return [Extremum(centres[n], powers[n], strengths[n], close[n].all()) for n in distinct]
 
 
-def _inner_bounds(mesh: ProductMesh) -> Array:
+def _nearest_vertices(mesh: Mesh, places: Array) -> Array:
+    if not isinstance(mesh, ProductMesh):
+        return mesh.nodes[[np.abs(mesh.nodes - x).sum(axis=1).argmin() for x in places]]
+    pairs = zip(mesh.axes, places.T, strict=True)
+    return np.array([axis[np.abs(axis - x[:, None]).argmin(axis=1)] for axis, x in pairs]).T
+
+
+def _inner_bounds(mesh: Mesh) -> Array:
     return mesh.bounds.T + 1e-9 * np.outer([1, -1], np.ptp(mesh.bounds, axis=1))
 
 
-def _on(coefficient: Coefficient, coordinates: Sequence[Array] | Array) -> Array:
-    points = Points(list(coordinates))
+def _on(
+    coefficient: Coefficient, coordinates: Sequence[Array] | Array, cells: Array | None = None
+) -> Array:
+    """`cells` are those of the points along the last index."""
+    cells = None if cells is None else np.broadcast_to(cells, coordinates[0].shape)
+    points = Points(list(coordinates), cells)
     return np.broadcast_to(coefficient.unchecked(points), points.shape)
