@@ -137,7 +137,7 @@ def mesh_drawing(
         except ValueError as error:
             raise ValueError(f"cannot mesh this shape: {error}. Try a smaller cell=") from None
 
-    mesh = parallel.on_root(generate)
+    mesh = parallel.once_for((drawing, size, growth, order, memory_limit), generate)
     return replace(mesh, nodes=unit * mesh.nodes)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tdsez_fem import parallel
+from tdsez_fem import comparison, parallel
 from tdsez_fem.arrays import Array
 from tdsez_fem.errors import positive_number, warn
 
@@ -44,7 +44,22 @@ def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
             child.run(partial(_write, mesh, draft := Path(folder, target.name)))
             draft.replace(target)
 
-    parallel.on_root(save)
+    _require_one_mesh_for(target, mesh)
+    parallel.once_for(target.absolute(), save)
+
+
+def _require_one_mesh_for(target: Path, mesh: ProductMesh) -> None:
+    """The ranks may write different meshes, but not into one file."""
+    paths = parallel.collect(os.path.realpath(target), "naming its file")
+    for path in dict.fromkeys(paths):
+        writers = [rank for rank, theirs in enumerate(paths) if theirs == path]
+        if len(writers) > 1 and (other := comparison.first_unlike(mesh, writers)) is not None:
+            raise parallel.on_all_ranks(
+                ValueError(
+                    f"ranks {writers[0]} and {other} would write different meshes to {path!r}; "
+                    "give each mesh a file of its own"
+                )
+            )
 
 
 def _write(mesh: ProductMesh, target: Path, gmsh: Any, _: Path) -> None:
@@ -82,7 +97,7 @@ def read(
             return product, doubts
         return mesh, doubts + seams.doubts_about(found)
 
-    mesh, doubts = parallel.on_root(load)
+    mesh, doubts = parallel.once_for(repr((source.absolute(), unit, memory_limit)), load)
     for doubt in doubts:
         warn(f"{str(source)!r} {doubt}")
     return mesh

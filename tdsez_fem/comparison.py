@@ -41,6 +41,12 @@ def differences(inputs: Mapping[str, Any]) -> dict[str, int]:
     return found
 
 
+def first_unlike(value: Any, ranks: Sequence[int]) -> int | None:
+    """Of some ranks, the first whose small value is not that of the first. All ranks call this."""
+    leaves = parallel.collect(list(_leaves(value)), "comparing")
+    return next((rank for rank in ranks if not _close(leaves[rank], leaves[ranks[0]])), None)
+
+
 def require_same(**inputs: Any) -> None:
     if found := differences(inputs):
         raise refusal(found)

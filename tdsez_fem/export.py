@@ -107,7 +107,7 @@ def _write(
             cell_data={name: [np.ascontiguousarray(v)] for name, v in in_cells.items()},
         ).write(path, file_format="vtu")
 
-    parallel.once_for(path, save)
+    parallel.once_for(path.absolute(), save)
 
 
 def _write_run(run: Run, path: Path, grid: Lattice, landscape: Mapping[str, Array]) -> None:
@@ -124,4 +124,4 @@ def _write_run(run: Run, path: Path, grid: Lattice, landscape: Mapping[str, Arra
         header = ",".join(labels)
         np.savetxt(path.with_suffix(".csv"), values, delimiter=",", header=header, comments="")
 
-    parallel.once_for(path, save)
+    parallel.once_for(path.absolute(), save)

@@ -159,7 +159,10 @@ def is_on_all_ranks(error: BaseException) -> bool:
 
 
 def on_root[T](task: Callable[[], T]) -> T:
-    """Run a task on rank 0, and give every rank its result or its error."""
+    """Run a task on rank 0, and give every rank its result or its error.
+
+    All that the task depends on must have been compared across the ranks. If not, use `once_for`.
+    """
     result: Any = None
     with agreed():
         if rank() == 0:
@@ -171,7 +174,8 @@ def once_for[T](key: Hashable, task: Callable[[], T]) -> T:
     """`on_root` for a task that depends on the user's input, such as the path of a file.
 
     Of the ranks that have the same key, the first runs the task for all. So a rank that names
-    another file gets that file, and not rank 0's.
+    another file gets that file, and not rank 0's. A path in a key must be absolute, since each
+    rank may work in a directory of its own.
     """
     keys = collect(key, "naming its input")
     firsts = [keys.index(each) for each in keys]

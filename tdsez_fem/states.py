@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from . import display
+from . import comparison, display
 from .arrays import Array
 from .errors import positive_number, warn
 from .meshes.product import ProductMesh
@@ -136,6 +136,7 @@ class States(Sequence[Wavefunction], display.Tabular):
         """
         if tolerance is not None:
             positive_number("tolerance", tolerance)
+        comparison.require_same(tolerance=tolerance)
         ordered = self[np.argsort(self.energies, kind="stable")]
         between = ordered._between(needs=("mass",))
         mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)

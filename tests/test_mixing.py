@@ -61,6 +61,29 @@ def test_inputs_that_differ_are_refused_by_name_on_every_rank(python):
         refused("term", lambda: states.measure(turning))
         refused("snapshot", lambda: stored.snapshots[rank])
         refused("directory", lambda: tz.load(["stored", "."][rank]))
+        refused("tolerance", lambda: states.by_angular_momentum(tolerance=[1e-3, 2][rank]))
+
+        from pathlib import Path
+        from tdsez_fem.deck import job
+        Path(f"{rank}.inp").write_text(f"EnablePropagation = 0\\nPotential = {rank}*x")
+        refused("deck", lambda: job.read(Path(f"{rank}.inp")))
+        refused("deck", lambda: job.read(Path("0.inp"), [f"Nelements={10 + rank}"]))
+
+        # Each rank gets the mesh that it asks for, from the file that it names.
+        own = disc(1, margin=1 + rank)
+        assert abs(own.bounds[0, 1] - (2 + rank)) < 1e-9
+        refused("mesh", lambda: tz.eigenstates(tz.System(own), 1))
+        write(box(axis + rank), f"{rank}.msh")
+        assert abs(read(f"{rank}.msh").bounds[0, 1] - (6 + rank)) < 1e-9
+        assert abs(read("0.msh", unit=1 + rank).bounds[0, 1] - 6 * (1 + rank)) < 1e-9
+        try:
+            write(box(axis + rank), "one.msh")
+        except ValueError as error:
+            assert "ranks 0 and 1 would write different meshes" in str(error)
+        assert not os.path.exists("one.msh")
+        os.mkdir(f"own{rank}"), os.chdir(f"own{rank}")
+        write(box(axis + rank), "one.msh")
+        assert abs(read("one.msh").bounds[0, 1] - (6 + rank)) < 1e-9
 
         # What is the same in value is the same, and the refusals have left the ranks in step.
         same = [lambda x, y: (x**2 + y**2) / 2, lambda x, y: 0.5 * np.hypot(x, y) ** 2][rank]

@@ -68,7 +68,8 @@ def plot(options: Namespace) -> None:
 def tool(name: str, options: Namespace) -> None:
     directory = Directory(options.deck.cwd(), options.deck.stem)
     more = () if name == "dipoles" else (options.i, options.Ethr, options.axis)
-    for path in parallel.on_root(lambda: getattr(tools, name)(directory, *more)):
+    request = name, directory.root, directory.name, more
+    for path in parallel.once_for(request, lambda: getattr(tools, name)(directory, *more)):
         echo(path.relative_to(directory.root))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import parallel, timeline
+from .. import comparison, parallel, timeline
 from ..arrays import Array
 from ..footprint import Work, peak_memory
 from ..meshes.product import ProductMesh
@@ -110,8 +110,10 @@ def _(absorber: LegacyAbsorber, _: System) -> Sampled:
 
 def read(path: Path, overrides: Sequence[str] = (), flags: Flags | None = None) -> Job:
     flags = flags or Flags()
-    content = parallel.on_root(lambda: text.read(path))
-    return translate(settings.parse(content, path, [*overrides, *flags.overrides]), flags)
+    content = parallel.once_for(path.absolute(), lambda: text.read(path))
+    changes = [*overrides, *flags.overrides]
+    comparison.require_same(deck=(content, changes), option=(flags.dry_run_ranks, flags.degeneracy))
+    return translate(settings.parse(content, path, changes), flags)
 
 
 def translate(deck: Deck, flags: Flags | None = None) -> Job:

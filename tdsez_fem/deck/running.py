@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from .. import parallel
+from .. import comparison, parallel
 from ..evolution import propagate
 from ..loading import load
 from ..marching import OutOfTime
@@ -30,6 +30,7 @@ def run(
     job: Job, directory: Directory, *, resume: bool = False
 ) -> tuple[States | None, Run | None]:
     """The run is unfinished if it stopped at CheckpointWallTime."""
+    comparison.require_same(resume=resume)
     if job.deck["EnableGPU"]:
         gpu.request()
     with Directory.claim(directory) as directory:

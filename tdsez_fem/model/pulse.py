@@ -137,7 +137,7 @@ class Pulse:
         mark = decimal if decimal is None else one_of("decimal", decimal, (".", ","))
         skipped = whole_number("skip_lines", skip_lines, least=0)
         found = parallel.once_for(
-            repr((source, columns, mark, skipped)),
+            repr((source.absolute(), columns, mark, skipped)),
             lambda: read_columns(source, columns, mark, skipped),
         )
         parts = measured.traces(

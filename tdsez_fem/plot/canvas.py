@@ -47,7 +47,7 @@ def save(figure: Figure, path: Target) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(target, dpi=130)
 
-    parallel.once_for(target, write)
+    parallel.once_for(target.absolute(), write)
     plt.close(figure)
 
 

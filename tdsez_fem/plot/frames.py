@@ -77,7 +77,7 @@ def movie(
     if target.suffix not in (".gif", ".mp4"):
         raise ValueError(f"a movie's name must end in .gif or .mp4, unlike {str(target)!r}")
     writer = "pillow" if target.suffix == ".gif" else "ffmpeg"
-    if not parallel.on_root(lambda: animation.writers.is_available(writer)):
+    if not parallel.once_for(writer, lambda: animation.writers.is_available(writer)):
         raise RuntimeError("an .mp4 needs the program ffmpeg; install it, or ask for a .gif")
     cut = cuts.choose(run.system.mesh, view, scales, _spread(run, 12), zoom=not log)
     times, densities, label, norm = _densities(run.snapshots, cut, scales, log=log)
@@ -105,7 +105,7 @@ def movie(
                 canvas.label_axes(ax, cut, scales, time)
                 film.grab_frame()
 
-    parallel.once_for(target, write)
+    parallel.once_for(target.absolute(), write)
     return target
 
 
