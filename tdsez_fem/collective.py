@@ -8,11 +8,13 @@ from functools import wraps
 from typing import Any, TypeGuard
 
 from . import comparison, native, parallel
-from .model import samples
+from .errors import one_of
 from .model.coefficient import Coefficient
 from .model.packet import Gaussian
 from .model.system import System
 from .operators import each_rank_does_all
+from .solvers.methods import METHODS
+from .spaces import samples
 from .spaces.wavefunction import OwnWavefunction, Wavefunction, as_own, whole
 from .states import States
 
@@ -70,7 +72,7 @@ def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
                 f = Coefficient("initial", initial, system.mesh.coordinates, dtype=complex)
                 inputs["initial"] = samples.of_coefficient(f, system)
     found |= comparison.differences(inputs)
-    if "dt" in found or "until" in found:  # the field was then compared at different times
+    if found.keys() & {"dt", "until", "method"}:  # the field was then compared at different times
         found.pop("laser", None)
     if any(parallel.collect(isinstance(arguments.get("initial"), OwnWavefunction))):
         found.setdefault("initial", 1)  # marks cannot tell such wavefunctions apart
@@ -79,8 +81,9 @@ def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
 
 def _field(arguments: Mapping[str, Any]) -> Any:
     start = initial.time if isinstance(initial := arguments["initial"], Wavefunction) else 0.0
-    mesh = arguments["system"].mesh
-    return samples.of_laser(arguments["laser"], mesh, start, arguments["dt"], arguments["until"])
+    mesh, dt, until = arguments["system"].mesh, arguments["dt"], arguments["until"]
+    nodes = METHODS[one_of("method", arguments["method"], METHODS)].nodes
+    return samples.of_laser(arguments["laser"], mesh, start, dt, until, nodes)
 
 
 def _for_one_rank(arguments: Mapping[str, Any], found: Mapping[str, int]) -> dict[str, Any]:

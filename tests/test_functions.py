@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import interpolate
+from scipy.spatial import KDTree
 
 import tdsez_fem as tz
-from tdsez_fem.meshes import box, cylinder, uniform
+from tdsez_fem.backend import MPI
+from tdsez_fem.meshes import box, cylinder, disc, uniform
 from tdsez_fem.model.coefficient import Points
+from tdsez_fem.operators.assembly import Assembler
+from tdsez_fem.spaces.integrals import gauss_points
 
 AXIS = uniform(-6, 6, 8)
 LINE, PLANE = box(AXIS), box(AXIS, AXIS)
@@ -89,3 +93,18 @@ def test_an_interpolator_of_one_variable():
     assert tz.eigenstates(tz.System(LINE, potential=table), 1).energies == pytest.approx(0.5)
     with pytest.raises(ValueError, match=r"CubicSpline of 1 variable.*\(x, y\)"):
         tz.System(PLANE, potential=table)
+
+
+@pytest.mark.parametrize("make", [lambda: PLANE, lambda: disc(1, margin=1)], ids=["box", "disc"])
+def test_ranks_compare_a_function_at_the_points_of_the_solve(make):
+    def compared(most):
+        batches = (np.broadcast_arrays(*p.coordinates) for p in gauss_points(mesh, 4, most))
+        return np.hstack([np.reshape(batch, (2, -1)) for batch in batches]).T
+
+    mesh = make()
+    used = np.transpose(Assembler(mesh, 2, 4, MPI.COMM_SELF, revolved=False).points.coordinates)
+    whole, part = compared(len(used)), compared(500)
+    assert len(whole) == len(used)
+    assert KDTree(whole).query(used)[0].max() < 1e-12
+    assert 400 < len(part) < 600
+    assert KDTree(used).query(part)[0].max() < 1e-12

@@ -24,6 +24,10 @@ def test_inputs_that_differ_are_refused_by_name_on_every_rank(python):
             return tz.propagate(plane, initial or states[0], **options)
         def defect(x, y):
             return (x**2 + y**2) / 2 + rank * (np.hypot(x - 1, y - 2) < 0.4)
+        def speck(x, y):  # it covers one Gauss point
+            return 1 + rank * (np.hypot(x - 1.18343, y - 3.18343) < 1e-4)
+        def blip(t):  # and this, one node of magnus4
+            return 0.1 * rank * (abs(t - 0.1211325) < 1e-6)
         def turning(psi, phi, dx):
             return (1 + rank) * forms.angular_momentum(psi, phi, dx)
         def refused(name, call):
@@ -38,6 +42,9 @@ def test_inputs_that_differ_are_refused_by_name_on_every_rank(python):
         stored = go(out="stored", record=tz.Record(snapshots=1))
         refused("potential", lambda: tz.eigenstates(well(potential=defect), 1))
         refused("potential", lambda: tz.eigenstates(tz.System(box(axis), potential=rank), 1))
+        refused("potential", lambda: tz.eigenstates(well(potential=speck), 1))
+        refused("initial", lambda: go(speck))
+        refused("laser", lambda: go(laser={"x": blip}, method="magnus4"))
         refused("mass", lambda: tz.eigenstates(well(mass=1 + 1e-9 * rank), 1))
         refused("mesh", lambda: tz.eigenstates(well(box(axis, axis + rank)), 1))
         refused("walls", lambda: tz.eigenstates(well(walls=["neumann", "dirichlet"][rank]), 1))

@@ -4,8 +4,9 @@ from functools import lru_cache
 
 from .. import comparison, engines, native, parallel
 from ..backend import PETSc
-from ..model import roughness, samples
+from ..model import roughness
 from ..model.system import System
+from ..spaces import samples
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import Space, space_of
 from . import gpu

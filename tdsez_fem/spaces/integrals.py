@@ -1,5 +1,7 @@
 """Integrals of wavefunctions that need the basis alone, and so no engine."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,8 @@ from scipy.interpolate import BSpline
 
 from .. import parallel
 from ..arrays import Array
+from ..meshes.product import ProductMesh
+from ..meshes.unstructured import Mesh, UnstructuredMesh
 from ..model.coefficient import Points
 from . import slabs
 from .product import Axis, ProductSpace
@@ -68,7 +72,7 @@ def _on_cells(bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right
         np.array_equal(mesh.nodes, ket.mesh.nodes) and np.array_equal(mesh.cells, ket.mesh.cells)
     ):
         raise ValueError(_OTHER_MESH)
-    rule = _CellRule(bra, bra.degree + ket.degree + 3)  # as the engine's, with room for a curve
+    rule = _CellRule(mesh, bra.degree + ket.degree + 3)  # as the engine's, with room for a curve
     phi, psi = slabs.whole(left), slabs.whole(right)
     to_phi, to_psi = (space.cardinal_functions(rule.local).T for space in (bra, ket))
     total = 0j
@@ -82,10 +86,10 @@ def _on_cells(bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right
 class _CellRule:
     """A quadrature rule on the reference cell, and the maps from there to the mesh's cells."""
 
-    def __init__(self, space: UnstructuredSpace, exactness: int) -> None:
+    def __init__(self, mesh: UnstructuredMesh, exactness: int) -> None:
         from ..backend import basix
 
-        self._mesh = mesh = space.mesh
+        self._mesh = mesh
         self.local, self.weights = basix.make_quadrature(basix.CellType[mesh.shape.name], exactness)
         element, self._connectivity = geometry(mesh)
         self._table = element.basix_element.tabulate(1, self.local)[..., 0]
@@ -102,6 +106,28 @@ class _CellRule:
         """∂x_j/∂ξ_i, indexed [cell, point, i, j]."""
         nodes = self._mesh.nodes[self._connectivity[cells]]
         return np.stack([slope @ nodes for slope in self._table[1:]], axis=2)
+
+
+def gauss_points(mesh: Mesh, count: int, most: int) -> Iterator[Points]:
+    """The engines' points for a rule of `count` to each edge of a cell, in batches.
+
+    Where there are more than `most`, about so many are drawn at random, alike on all ranks.
+    """
+    random = np.random.default_rng(1)
+    if isinstance(mesh, ProductMesh):
+        lines = [_gauss(axis, count)[0] for axis in mesh.axes]
+        if (total := math.prod(map(len, lines))) <= most:
+            for x in np.array_split(lines[0], min(1 + total // _POINTS_AT_ONCE, len(lines[0]))):
+                yield Points(np.ix_(x, *lines[1:]))
+        else:
+            for done in range(0, most, _POINTS_AT_ONCE):
+                yield Points([random.choice(x, min(_POINTS_AT_ONCE, most - done)) for x in lines])
+        return
+    rule = _CellRule(mesh, 2 * count - 1)
+    share = most / (len(mesh.cells) * len(rule.weights))
+    for cells in rule.batches(slice(0, len(mesh.cells))):
+        cell, point = np.nonzero(random.random((len(cells), len(rule.weights))) < share)
+        yield Points(list(rule.places(cells)[cell, point].T), cells[cell])
 
 
 class Densities(NamedTuple):
@@ -123,7 +149,7 @@ class Sampler:
             x, self._weights = _gauss(axis.breakpoints, space.degree + 1)
             self.points = Points([x])
             return
-        rule, cells = _CellRule(space, 2 * space.degree - 1), np.arange(len(space.mesh.cells))
+        rule, cells = _CellRule(space.mesh, 2 * space.degree - 1), np.arange(len(space.mesh.cells))
         jacobians = rule.jacobians(cells)
         self._weights = (rule.weights * np.abs(np.linalg.det(jacobians))).ravel()
         self._inverses = np.linalg.inv(jacobians)
