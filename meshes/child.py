@@ -37,6 +37,9 @@ _LAUNCHERS = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "I_MPI_", "MPI_LOCAL", "SLURM_
 class Overgrown(MemoryError):
     """The child was stopped for the memory that it took."""
 
+    def __str__(self) -> str:
+        return "Gmsh has run out of memory; use fewer cells"
+
 
 class Child[T]:
     """A task under way. Made by `started`."""
@@ -111,11 +114,20 @@ def serve(name: str) -> None:
     threading.Thread(target=_watch, args=(folder, *limits), daemon=True).start()
     try:
         _report(folder, task(_start_gmsh(), folder), None)
-    except (ValueError, MemoryError, ImportError) as error:
-        _report(folder, None, error)
-    except Exception as error:  # Gmsh raises nothing more specific
-        _report(folder, None, ValueError(str(error)))
+    except Exception as error:
+        _report(folder, None, _explained(error))
     os._exit(0)  # Gmsh would take its time to free the mesh
+
+
+def _explained(error: Exception) -> Exception:
+    """Gmsh raises a plain `Exception`, which has no words if the fault was in its C++ library."""
+    if not str(error).strip():
+        if isinstance(error, MemoryError):
+            return Overgrown()
+        return ValueError("Gmsh failed and gave no reason, as it may when it runs out of memory")
+    if isinstance(error, ValueError | MemoryError | ImportError):
+        return error
+    return ValueError(str(error))
 
 
 def _start_gmsh() -> Any:

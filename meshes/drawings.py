@@ -24,6 +24,9 @@ from .unstructured import UnstructuredMesh
 type Bodies = dict[str, list[tuple[int, int]]]
 """Gmsh's entities for each region, the outermost first. A later one takes what it overlaps."""
 
+# Of the radius. Below it Gmsh's count of a curve's cells overflows, and it makes any mesh at all.
+_FINEST = 1e-8
+
 
 class Drawing(ABC):
     @abstractmethod
@@ -33,6 +36,10 @@ class Drawing(ABC):
     @abstractmethod
     def distance(self, x: float, y: float, z: float) -> float:
         """That of a point from the dot; negative within it."""
+
+    @abstractmethod
+    def fewest_cells(self, size: float) -> float:
+        """The dot's area or volume in squares or cubes. Triangles and tetrahedra are smaller."""
 
     def widest_cell(self, x: float, y: float, z: float) -> float:
         return math.inf
@@ -48,6 +55,9 @@ class Disc(Drawing):
     def distance(self, x: float, y: float, z: float) -> float:
         return math.hypot(x, y) - 1
 
+    def fewest_cells(self, size: float) -> float:
+        return math.pi / size**2
+
 
 @dataclass(frozen=True)
 class Ring(Drawing):
@@ -62,6 +72,9 @@ class Ring(Drawing):
 
     def distance(self, x: float, y: float, z: float) -> float:
         return max(math.hypot(x, y) - 1, self.hole - math.hypot(x, y))
+
+    def fewest_cells(self, size: float) -> float:
+        return math.pi * (1 - self.hole**2) / size**2
 
     def widest_cell(self, x: float, y: float, z: float) -> float:
         """The cells also shrink towards a small hole."""
@@ -80,6 +93,9 @@ class Ball(Drawing):
 
     def distance(self, x: float, y: float, z: float) -> float:
         return math.hypot(x, y, z) - 1
+
+    def fewest_cells(self, size: float) -> float:
+        return 4 / 3 * math.pi / size**3
 
 
 @dataclass(frozen=True)
@@ -105,6 +121,9 @@ class Lens(Drawing):
         R = self._sphere_radius
         from_sphere = math.hypot(x, y, z - self.height + R) - R
         return max(from_sphere, -z, math.hypot(math.hypot(x, y), z) - 1)
+
+    def fewest_cells(self, size: float) -> float:
+        return math.pi * self.height * (3 + self.height**2) / 6 / size**3
 
 
 def _circle(occ: Any, radius: float) -> list[tuple[int, int]]:
@@ -132,6 +151,9 @@ def mesh_drawing(
     draw = partial(_draw, drawing, float(size), float(growth), int(order))
 
     def generate() -> UnstructuredMesh:
+        allowance.check(drawing.fewest_cells(float(np.clip(size, 1e-50, 1e50))))
+        if size < _FINEST:
+            raise ValueError(f"Gmsh can make no cells below {_FINEST:g} of the radius. {cure}")
         try:
             return supervised(partial(_mesh, draw, allowance), draw, allowance)
         except ValueError as error:

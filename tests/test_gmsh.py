@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain, permutations
 
 import gmsh
@@ -19,7 +20,7 @@ from scipy.special import j0, y0
 
 import tdsez_fem as tz
 from tdsez_fem import meshes
-from tdsez_fem.meshes import extraction, msh, seams
+from tdsez_fem.meshes import child, extraction, msh, seams
 from tdsez_fem.meshes.elements import cubic_hexahedron_nodes
 from tdsez_fem.spaces.unstructured import geometry
 
@@ -442,16 +443,45 @@ def test_groups_of_sides_alone(read, tmp_path):
         lambda read: read(SQUARE + 'Mesh.MeshSizeMax = 1e-5; Mesh 2; Save "a.msh"; Exit;'),
         lambda read: read(SQUARE + "MeshSize{:} = 1e-10;"),
         lambda _: meshes.sphere(200, margin=400, cell=0.2),
+        lambda _: meshes.disc(200, margin=200, cell=2e-9),
+        lambda _: meshes.ring(100, 200, margin=200, cell=1e-6),
+        lambda _: meshes.lens(200, 50, margin=200, cell=2e-9),
         lambda _: meshes.symexp(0, 1, 10**11, 2),
         lambda _: meshes.hydrogenic(1, 1e-3, 5, 10**11),
         lambda _: meshes.strong_field(-500, 500, energy=1e17, degree=4),
         lambda _: meshes.strong_field(-500, 500, energy=1, degree=4, finest=1e-9, growth=1 + 1e-10),
     ],
-    ids=["script", "metres", "sphere", "symexp", "hydrogenic", "energy", "growth"],
+    ids=[
+        "script",
+        "metres",
+        "sphere",
+        "disc",
+        "ring",
+        "lens",
+        "symexp",
+        "hydrogenic",
+        "energy",
+        "growth",
+    ],
 )
 def test_a_huge_mesh_is_refused(make, read):
     with pytest.raises(MemoryError, match=r"about [\d.]+e\+\d\d cells.*memory_limit="):
         make(read)
+
+
+def test_no_limit_lets_cells_through_that_gmsh_cannot_count():
+    with pytest.raises(ValueError, match=r"no cells below.*lack its unit"):
+        meshes.disc(200, margin=200, cell=2e-9, memory_limit=np.inf)
+
+
+def fail(error, *_):
+    raise error
+
+
+@pytest.mark.parametrize(("error", "kind"), [(Exception, ValueError), (MemoryError, MemoryError)])
+def test_an_error_without_words_is_given_some(error, kind):
+    with pytest.raises(kind, match="out of memory"):
+        child.run(partial(fail, error))
 
 
 def test_the_limit_can_be_set(read):
