@@ -1,6 +1,7 @@
 """Reads Gmsh's .msh and .geo files, and writes .msh."""
 
 import json
+import math
 import os
 import tempfile
 from dataclasses import replace
@@ -20,16 +21,24 @@ from .generators import WHOLE, build
 from .meshing import raising_errors, saved
 from .product import ProductMesh, box, cylinder
 from .scripts import mesh_script
+from .size import Allowance
 from .unstructured import Mesh, UnstructuredMesh
 
 # A section of our own in the file, for what Gmsh has no word for. Other programs skip it.
 _SECTION, _FORMAT_VERSION = "TdsezFem", 1
+_GMSH_CELL = 320  # bytes that Gmsh takes for each cell that it writes
 
 type Interfaces = dict[str, list[float]]
 
 
-def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
-    """Save a product mesh as a Gmsh .msh file, in bohr, with its walls and interfaces named."""
+def write(
+    mesh: ProductMesh, path: str | os.PathLike[str], *, memory_limit: float | None = None
+) -> None:
+    """Save a product mesh as a Gmsh .msh file, in bohr, with its walls and interfaces named.
+
+    Args:
+        memory_limit: In GB; by default the machine's. A mesh is refused if Gmsh would need more.
+    """
     target = Path(path)
     if not isinstance(mesh, ProductMesh):
         raise TypeError(
@@ -39,6 +48,10 @@ def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"the name of a mesh file must end in .msh, unlike {str(target)!r}")
 
     def save() -> None:
+        allowance = Allowance.of(memory_limit, _GMSH_CELL, "writing this mesh", "Use fewer cells.")
+        cells = math.prod(len(axis) - 1 for axis in mesh.axes)
+        if (needed := cells * allowance.per_cell) > allowance.limit:
+            raise allowance.refusal(f"of {cells:,} cells needs about {needed / 1e9:.3g} GB")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as folder:
             child.run(partial(_write, mesh, draft := Path(folder, target.name)))

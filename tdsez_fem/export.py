@@ -1,5 +1,6 @@
 """Results as files that ParaView opens."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,9 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from . import comparison, parallel
+from . import comparison, footprint, parallel
 from .arrays import Array
 from .errors import whole_number
+from .meshes.product import ProductMesh
+from .meshes.unstructured import Mesh
 from .model.coefficient import Points
 from .model.system import System
 from .run import Run
@@ -26,6 +29,8 @@ _CELL_NAMES = {
     (3, 4): "tetra",
     (3, 8): "hexahedron",
 }
+# At the peak, for each small cell: bytes for each of its corners, and for each wavefunction.
+_CORNER_BYTES, _VALUE_BYTES = 60, 35
 
 
 def to_paraview(
@@ -33,6 +38,7 @@ def to_paraview(
     path: str | os.PathLike[str],
     *,
     subdivisions: int | None = None,
+    memory_limit: float | None = None,
 ) -> Path:
     """Write a result for ParaView, in atomic units, and return the file to open.
 
@@ -43,6 +49,8 @@ def to_paraview(
         path: Where to write; the suffix is added if it is missing.
         subdivisions: Into how many parts to cut each edge of a cell. By default about one for
             each unknown.
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
     """
     if not isinstance(result, System | States | Wavefunction | Run):
         raise TypeError(f"cannot export a {type(result).__name__} to ParaView")
@@ -62,7 +70,10 @@ def to_paraview(
     if subdivisions is None:
         subdivisions = space.degree if space.basis == "lagrange" else 2
     comparison.require_same(mesh=space.mesh, subdivisions=subdivisions)
-    grid = lattice(space, whole_number("subdivisions", subdivisions))
+    parts = whole_number("subdivisions", subdivisions)
+    held = len(result) if isinstance(result, States) else int(not isinstance(result, System))
+    _check_size(space.mesh, parts, held, memory_limit)
+    grid = lattice(space, parts)
     landscape = _landscape(system, grid) if system else {}
 
     if isinstance(result, Run):
@@ -74,6 +85,22 @@ def to_paraview(
         values = _parts(grid.values(result)) if isinstance(result, Wavefunction) else {}
         _write(target, grid, values, landscape)
     return target
+
+
+def _check_size(mesh: Mesh, parts: int, wavefunctions: int, memory_limit: float | None) -> None:
+    if isinstance(mesh, ProductMesh):
+        cells, corners = math.prod(len(axis) - 1 for axis in mesh.axes), 2**mesh.dimension
+    else:
+        cells, corners = len(mesh.cells), mesh.shape.vertices
+    cells *= parts**mesh.dimension
+    footprint.check_arrays(
+        cells * (_CORNER_BYTES * corners + _VALUE_BYTES * wavefunctions),
+        f"{cells:,} cells for ParaView",
+        f"subdivisions= below {parts}, " * (parts > 1)
+        + "fewer states, " * (wavefunctions > 1)
+        + "a coarser mesh",
+        memory_limit,
+    )
 
 
 def _parts(psi: Array, tail: str = "") -> dict[str, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from . import display, timeline
+from . import display, footprint, parallel, timeline
 from .arrays import Array
 from .checks import missed_pulse, time_step
 from .errors import ConvergenceError, warn
@@ -19,6 +19,7 @@ from .spaces.wavefunction import Wavefunction
 from .states import States
 
 _INTEGRATOR: dict[str, Any] = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
+_ROW_BYTES, _AMPLITUDE_BYTES = 200, 56  # at the peak, with the integrator's lists and the copies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +62,7 @@ def bloch(
     laser: Drive | None = None,
     dt: float,
     until: float | None = None,
+    memory_limit: float | None = None,
 ) -> BlochRun:
     """Solve i ċ_m = ε_m c_m + E(t)·Σ_n d_mn c_n for the amplitudes of some states.
 
@@ -69,12 +71,22 @@ def bloch(
         laser: As for `propagate`.
         dt: The time between rows. The integrator takes shorter steps where it needs them.
         until: The time at the end; by default the pulse's.
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
     """
     if not isinstance(states, States):
         raise TypeError(f"states must come from eigenstates, not be a {type(states).__name__}")
     start = initial.time if isinstance(initial, Wavefunction) else 0.0
     mesh = states.system.mesh
     drive = Laser(laser, mesh)
+    with parallel.agreed():
+        steps = timeline.step_count(start, dt, timeline.end_time(start, until, drive))
+    footprint.check_arrays(
+        steps * (_ROW_BYTES + _AMPLITUDE_BYTES * len(states)),
+        f"{steps:,} rows of {len(states):,} amplitude(s)",
+        "a longer dt, an earlier until, fewer states",
+        memory_limit,
+    )
     times = timeline.step_times(start, dt, until, drive)
     missed_pulse.check(drive, initial)
     fields, first = mesh.in_space(drive.field(times).T).T, _amplitudes(states, initial)

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -22,6 +23,10 @@ def drive(system, initial=None, **options):
     return tz.propagate(system, initial or tz.Gaussian(), **options)
 
 
+def few_levels(**options):
+    return tz.bloch(tz.eigenstates(atom(1, 20, potential="x^2/2"), 2), [1, 0], **options)
+
+
 @pytest.mark.parametrize(
     ("attempt", "words"),
     [
@@ -37,8 +42,11 @@ def drive(system, initial=None, **options):
             lambda: drive(atom(3, 25, mass="r < 2 ? 1 : 500"), memory_limit=8),
             "on the assembled engine.*would fit with engine='tensor'",
         ),
+        (lambda: tz.to_paraview(atom(3, 3000), "a"), "1,728,000,000,000 cells.*subdivisions="),
+        (lambda: tz.meshes.write(atom(3, 3000).mesh, "a.msh"), "27,000,000,000 cells"),
+        (lambda: few_levels(dt=1e-4, until=9000, memory_limit=12), "90,000,000 rows.*longer dt"),
     ],
-    ids=["cells", "more cells", "states", "steps", "snapshots", "stiff"],
+    ids=["cells", "more cells", "states", "steps", "snapshots", "stiff", "vtu", "msh", "bloch"],
 )
 def test_too_much_is_refused_before_it_is_allocated(attempt, words):
     tracemalloc.start()
@@ -61,6 +69,21 @@ def test_memory_limit_overrules_the_machine(monkeypatch):
     assert drive(well, ground[0], memory_limit=float("inf")).complete
     with pytest.raises(ValueError, match="memory_limit must be positive"):
         tz.eigenstates(well, 1, memory_limit=0)
+
+
+def test_memory_limit_also_rules_what_is_no_solve(tmp_path):
+    run = drive(well := atom(1, 20, potential="x^2/2"), record=tz.Record(snapshots=1))
+    for attempt in (
+        partial(few_levels, dt=0.1, until=1),
+        partial(tz.to_paraview, run, tmp_path / "a"),
+        partial(tz.plot.movie, run, tmp_path / "a.gif"),
+        partial(tz.meshes.write, well.mesh, tmp_path / "a.msh"),
+    ):
+        before = list(tmp_path.iterdir())
+        with pytest.raises(MemoryError, match="memory_limit"):
+            attempt(memory_limit=1e-6)
+        assert list(tmp_path.iterdir()) == before
+        attempt(memory_limit=1)
 
 
 def test_the_parities_of_a_run_count():

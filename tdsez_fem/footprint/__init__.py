@@ -4,13 +4,14 @@
 """
 
 from .estimate import Work, peak_memory, unknowns
-from .refusal import Wording, check, check_run, fits
+from .refusal import Wording, check, check_arrays, check_run, fits
 from .symmetry import mixed_axes
 
 __all__ = [
     "Wording",
     "Work",
     "check",
+    "check_arrays",
     "check_run",
     "fits",
     "mixed_axes",

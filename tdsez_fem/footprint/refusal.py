@@ -77,6 +77,20 @@ def check_run(
         check(system, replace(work, mixed=mixed_axes(system, initial, pushed)), memory_limit)
 
 
+def check_arrays(size: float, subject: str, cure: str, memory_limit: float | None) -> None:
+    """`check` for work that is no solve, in which this rank will hold `size` bytes."""
+    allowed = _limits(memory_limit, Wording())
+    sizes, subjects = zip(*parallel.collect((size, subject)), strict=True)
+    if limit := _exceeded(Memory(sum(sizes), 0), allowed):
+        raise parallel.on_all_ranks(
+            MemoryError(
+                f"{subjects[sizes.index(max(sizes))]} need about {_gigabytes(sum(sizes))} GB of "
+                f"memory, and {limit.source} {_gigabytes(limit.size)} GB. Use {cure}, or more "
+                "memory. To try all the same, set memory_limit to more GB than are needed"
+            )
+        )
+
+
 def _need(system: System, work: Work) -> Memory:
     """The greatest of the ranks' estimates, so that they agree even if their inputs differ."""
     with parallel.agreed():

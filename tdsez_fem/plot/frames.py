@@ -1,5 +1,6 @@
 """A run's snapshots, side by side or as a movie."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .. import parallel
+from .. import footprint, parallel
 from ..arrays import Array
 from ..errors import whole_number
 from ..run import Run
@@ -21,6 +22,7 @@ from .cuts import Cut, View
 from .labels import Scales, UnitNames
 
 _MOST_TIMES = 6  # in a legend
+_GIF_FRAME_BYTES = 1.2e6  # Pillow holds every frame until the end, unlike FFmpeg
 
 
 def snapshots(
@@ -71,8 +73,14 @@ def movie(
     log: bool = False,
     view: View | None = None,
     units: UnitNames = (),
+    memory_limit: float | None = None,
 ) -> Path:
-    """Write the density at every snapshot as a `.gif`, or with FFmpeg installed, as an `.mp4`."""
+    """Write the density at every snapshot as a `.gif`, or with FFmpeg installed, as an `.mp4`.
+
+    Args:
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
+    """
     target, scales, fps = Path(path).expanduser(), Scales(units), whole_number("fps", fps)
     if target.suffix not in (".gif", ".mp4"):
         raise ValueError(f"a movie's name must end in .gif or .mp4, unlike {str(target)!r}")
@@ -80,6 +88,10 @@ def movie(
     if not parallel.once_for(writer, lambda: animation.writers.is_available(writer)):
         raise RuntimeError("an .mp4 needs the program ffmpeg; install it, or ask for a .gif")
     cut = cuts.choose(run.system.mesh, view, scales, _spread(run, 12), zoom=not log)
+    frame = 8.0 * math.prod(map(len, cut.shown.values()))
+    frame += _GIF_FRAME_BYTES * (writer == "pillow") / parallel.size()
+    count, cure = len(run.snapshots), "a run with fewer snapshots"
+    footprint.check_arrays(count * frame, f"{count:,} frames", cure, memory_limit)
     times, densities, label, norm = _densities(run.snapshots, cut, scales, log=log)
     V = _potential(run, cut, scales)  # on every rank
 
