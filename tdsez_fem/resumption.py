@@ -1,7 +1,7 @@
 """Opens a directory for a run: a new one, or the one that it holds, if nothing has changed."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,27 @@ _ARGUMENTS = {
     "method": "the method",
     "absorber": "the absorber",
 }
+
+
+class Change(NamedTuple):
+    subject: str
+    detail: str = ""
+    """What follows the subject in a sentence, with its comma."""
+
+
+class NotTheStoredRun(ValueError):
+    """A refusal to resume. It keeps the changes apart, so that a deck can name them by its keys."""
+
+    def __init__(self, changes: Sequence[Change]) -> None:
+        super().__init__(changes)
+        self.changes = changes
+
+    def __str__(self) -> str:
+        listed = "; ".join(subject + detail for subject, detail in self.changes)
+        return (
+            f"cannot resume, since this is not the stored run. Changed: {listed}. "
+            "Only a later end may differ; start a new run instead, which keeps the old one"
+        )
 
 
 class Opening(NamedTuple):
@@ -120,22 +141,19 @@ def _check(
     """Refuse, naming each change, unless the only one is a later end."""
     changes = list(_changes(earlier, ops, laser, json.loads(json.dumps(inputs))))
     if not changes and not alike([initial], [earlier.initial]):
-        changes.append("the initial state")
+        changes.append(Change("the initial state"))
     if not changes and not alike(project or (), stored or ()):
-        changes.append("the states to project on")
+        changes.append(Change("the states to project on"))
     if changes:
-        raise ValueError(
-            f"cannot resume, since this is not the stored run. Changed: {'; '.join(changes)}. "
-            "Only a later end may differ; start a new run instead, which keeps the old one"
-        )
+        raise NotTheStoredRun(changes)
 
 
 def _changes(
     earlier: Restart, ops: Operators, laser: Laser, new: Mapping[str, Any]
-) -> Iterator[str]:
+) -> Iterator[Change]:
     old = earlier.recorded.inputs
     if not ops.space.matches(earlier.initial.space):
-        yield "the mesh, the basis or the walls"
+        yield Change("the mesh, the basis or the walls")
     was, now = map(header.describe_system, (earlier.recorded.system, ops.system))
     names = "potential", "mass", "quadrature", "terms"
     pairs = {f"the {name}": (was.get(name), now.get(name)) for name in names}
@@ -148,15 +166,15 @@ def _changes(
     differing = [words for words, (before, after) in pairs.items() if before != after]
     for words in differing:
         before, after = (f"{json.dumps(value):.80}" for value in pairs[words])
-        yield words if before == after else f"{words}, from {before} to {after}"
+        yield Change(words, f", from {before} to {after}" * (before != after))
     if new["until"] < old["until"]:
-        yield f"the end, from {old['until']:g} back to {new['until']:g}"
+        yield Change("the end", f", from {old['until']:g} back to {new['until']:g}")
     elif not differing:
         times = timeline.even_steps(old["start"], old["dt"], old["until"])
         for name, values in _signatures(ops, laser, times).items():
             rounding = 1e-9 if name == "terms" else 1e-12  # derivatives cancel digits
             if not np.allclose(values, old.get("signatures", {}).get(name, values), rounding, 0):
-                yield f"the values of the {name}"
+                yield Change(f"the values of the {name}")
 
 
 def _responses(ops: Operators) -> list[float]:

@@ -79,9 +79,20 @@ def test_jobs_that_run_out_of_time_add_up_to_the_whole(capsys):
     assert zkit.Run(".", "my.inp").time.tolist() == [0, 0.1]
     assert not tz.load(".", name="my").complete
     assert Path("safe/here.h5").exists()
+    assert np.array_equal(*(datasets(f"td/{name}_wfs.h5")["knots_x"] for name in ("my", "whole")))
 
-    for change in ("TimeStep=0.01", "Nelements=41", "Propagator=cn", "CheckpointFile=other.h5"):
+    for change, words in {
+        "TimeStep=0.01": "TimeStep, from 0.05 to 0.01",
+        "Nelements=41": "Nelements",
+        "Propagator=cn": "Propagator, from",
+        "OutputStrideObs=5": "OutputStrideObs, from 2 to 5",
+        "OutputStrideWFS=7": "OutputStrideWFS, from",
+        "PhysicsOutput=energy": "PhysicsOutput",
+        "CheckpointFile=other.h5": "CheckpointFile",
+    }.items():
         assert command(short + "Restart = 1", "--set", change) == 3
+        assert words in (message := capsys.readouterr().err)
+        assert "record" not in message
     assert command(short + "Restart = 1", "--set", "CheckpointWallTime=0") == 0
     assert_same_results("my", "whole")
 

@@ -81,7 +81,7 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
 
 
 def write_run(job: Job, directory: Directory, run: Run) -> None:
-    """The tables; and of a finished run, the snapshots. Neither has an extra entry for the end."""
+    """The tables, the knots, and a finished run's snapshots. The end gets no extra entry."""
     assert job.propagation
     tables, snapshots, *stepper = run_paths(directory)
     deck, steps, space = job.deck, job.propagation.steps, run.final.space
@@ -96,14 +96,13 @@ def write_run(job: Job, directory: Directory, run: Run) -> None:
 
     def fill_snapshots(file: h5py.File) -> None:
         assert isinstance(space, ProductSpace)
-        if run.snapshots:
+        file.attrs["complete"] = run.complete
+        if run.complete and run.snapshots:  # until then they lie in pieces, which will be removed
             count = steps // deck["OutputStrideWFS"] + 1
             _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
         _knots(file, space)
 
     _write(tables, job, fill_tables)
-    if not run.complete:
-        return
     if isinstance(space, ProductSpace) and not space.mesh.cylindrical:
         _write(snapshots, job, fill_snapshots)
     if stepper and (deck["OutputStrideTS"] or "").strip("0. "):

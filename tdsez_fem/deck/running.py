@@ -14,6 +14,7 @@ from ..marching import OutOfTime
 from ..model.record import PacedRecord, Pacing
 from ..operators import gpu
 from ..progress import note
+from ..resumption import Change, NotTheStoredRun
 from ..run import Run
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import space_of
@@ -24,6 +25,28 @@ from . import checkpointing, dipole_matrix, export, initial, levels, tools
 from .job import Job
 
 _COPY_MARK = "# Written by tdsez-fem: the deck of the results here, as it was understood.\n"
+# For each change that forbids resuming: its keys, and whether its values are as a deck has them.
+_CHANGES = {
+    "the mesh, the basis or the walls": (
+        "the mesh, the basis or the walls (Domain, Nelements, KnotSequence, Mesh, Basis, "
+        "SplineDegree, BoundaryType and the like)",
+        False,
+    ),
+    "the potential": ("Potential", True),
+    "the mass": ("Mass", True),
+    "the quadrature": ("NQuadratures", True),
+    "the laser": ("the field (LaserX, LaserY, LaserZ or Polarization)", True),
+    "the time step": ("TimeStep", True),
+    "the end": ("FinalTime", True),
+    "the method": ("Propagator", True),
+    "the absorber": ("the absorber (EnableCAP, CAPKmin or CAPWidth)", False),
+    "the initial state": ("InitialState or its Wavepacket keys", False),
+    "the states to project on": ("the states (NBoundStates or TargetEigenvalue)", False),
+    "the record's every": ("OutputStrideObs", True),
+    "the record's snapshots": ("OutputStrideWFS", True),
+    "the record's observables": ("PhysicsOutput", False),
+    "the record's ehrenfest": ("AccelerationMethod, or the acceleration in PhysicsOutput", False),
+}
 
 
 def run(
@@ -52,6 +75,8 @@ def run(
         pacing = checkpointing.pacing(job.deck, directory, shown, job.flags.began)
         try:
             result = _propagate(job, directory, states, pacing, resume)
+        except NotTheStoredRun as refusal:
+            raise _with_keys(refusal) from None
         except OutOfTime:
             result = _so_far(directory)
         except (KeyboardInterrupt, SystemExit):
@@ -83,6 +108,18 @@ def _propagate(
         resume=resume,
         memory_limit=math.inf,  # the deck has been checked, in its own words
     )
+
+
+def _with_keys(refusal: NotTheStoredRun) -> NotTheStoredRun:
+    """The same refusal in a deck's words."""
+
+    def reworded(change: Change) -> Change:
+        keys, shown = _CHANGES.get(change.subject.replace("values of the ", ""), (None, True))
+        if keys == "OutputStrideWFS":  # which is 0 for no snapshots
+            return Change(keys, change.detail.replace("null", "0"))
+        return Change(keys or change.subject, change.detail * shown)
+
+    return NotTheStoredRun([reworded(change) for change in refusal.changes])
 
 
 def _so_far(directory: Directory) -> Run:
