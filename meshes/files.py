@@ -1,6 +1,7 @@
 """Reads Gmsh's .msh and .geo files, and writes .msh."""
 
 import json
+import math
 import os
 import tempfile
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tdsez_fem import parallel
+from tdsez_fem import comparison, parallel
 from tdsez_fem.arrays import Array
 from tdsez_fem.errors import positive_number, warn
 
@@ -20,16 +21,24 @@ from .generators import WHOLE, build
 from .meshing import raising_errors, saved
 from .product import ProductMesh, box, cylinder
 from .scripts import mesh_script
+from .size import Allowance
 from .unstructured import Mesh, UnstructuredMesh
 
 # A section of our own in the file, for what Gmsh has no word for. Other programs skip it.
 _SECTION, _FORMAT_VERSION = "TdsezFem", 1
+_GMSH_CELL = 320  # bytes that Gmsh takes for each cell that it writes
 
 type Interfaces = dict[str, list[float]]
 
 
-def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
-    """Save a product mesh as a Gmsh .msh file, in bohr, with its walls and interfaces named."""
+def write(
+    mesh: ProductMesh, path: str | os.PathLike[str], *, memory_limit: float | None = None
+) -> None:
+    """Save a product mesh as a Gmsh .msh file, in bohr, with its walls and interfaces named.
+
+    Args:
+        memory_limit: In GB; by default the machine's. A mesh is refused if Gmsh would need more.
+    """
     target = Path(path)
     if not isinstance(mesh, ProductMesh):
         raise TypeError(
@@ -39,12 +48,31 @@ def write(mesh: ProductMesh, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"the name of a mesh file must end in .msh, unlike {str(target)!r}")
 
     def save() -> None:
+        allowance = Allowance.of(memory_limit, _GMSH_CELL, "writing this mesh", "Use fewer cells.")
+        cells = math.prod(len(axis) - 1 for axis in mesh.axes)
+        if (needed := cells * allowance.per_cell) > allowance.limit:
+            raise allowance.refusal(f"of {cells:,} cells needs about {needed / 1e9:.3g} GB")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as folder:
             child.run(partial(_write, mesh, draft := Path(folder, target.name)))
             draft.replace(target)
 
-    parallel.on_root(save)
+    _require_one_mesh_for(target, mesh)
+    parallel.once_for(target.absolute(), save)
+
+
+def _require_one_mesh_for(target: Path, mesh: ProductMesh) -> None:
+    """The ranks may write different meshes, but not into one file."""
+    paths = parallel.collect(os.path.realpath(target), "naming its file")
+    for path in dict.fromkeys(paths):
+        writers = [rank for rank, theirs in enumerate(paths) if theirs == path]
+        if len(writers) > 1 and (other := comparison.first_unlike(mesh, writers)) is not None:
+            raise parallel.on_all_ranks(
+                ValueError(
+                    f"ranks {writers[0]} and {other} would write different meshes to {path!r}; "
+                    "give each mesh a file of its own"
+                )
+            )
 
 
 def _write(mesh: ProductMesh, target: Path, gmsh: Any, _: Path) -> None:
@@ -82,7 +110,7 @@ def read(
             return product, doubts
         return mesh, doubts + seams.doubts_about(found)
 
-    mesh, doubts = parallel.on_root(load)
+    mesh, doubts = parallel.once_for(repr((source.absolute(), unit, memory_limit)), load)
     for doubt in doubts:
         warn(f"{str(source)!r} {doubt}")
     return mesh
