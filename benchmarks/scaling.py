@@ -16,24 +16,33 @@ import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
+from unittest.mock import patch
 
 # The model's network: its latency in seconds, and its bytes a second for each rank.
 LATENCY, BANDWIDTH = 2e-6, 0.4e9
 
 
-class Tally:
-    """A communicator that counts the exchanges of a step."""
+def exchanges(task):
+    """Run a task on a communicator that counts its sums, and its transposes with their bytes."""
+    from tdsez_fem import parallel
 
-    def __init__(self, comm):
-        self._comm, self.counts = comm, Counter()
+    world, counts = parallel.world(), Counter()
 
-    def __getattr__(self, name):
-        self.counts["sums"] += name in ("Allreduce", "allgather")
-        return getattr(self._comm, name)
+    class Tally(type(world)):
+        __module__ = type(world).__module__  # by which petsc4py knows a communicator
 
-    def Alltoallv(self, send, receive):
-        self.counts.update(transposes=1, bytes=send[0].nbytes * self._comm.size)
-        self._comm.Alltoallv(send, receive)
+        def Allreduce(self, send, receive):
+            counts.update(sums=1)
+            world.Allreduce(send, receive)
+
+        def Alltoallv(self, send, receive):
+            counts.update(transposes=1, bytes=send[0].nbytes * world.size)
+            world.Alltoallv(send, receive)
+
+    meetings = parallel.meetings_held()  # each costs about as much as a sum
+    with patch.object(parallel, "world", return_value=Tally(world)):
+        task()
+    return counts + Counter(sums=parallel.meetings_held() - meetings)
 
 
 def measure(splines):
@@ -51,12 +60,9 @@ def measure(splines):
     row = {"overhead": overhead, "solve": solve, "step": steps.seconds, "total": solve + total}
     row |= {"z": steps.run.position[-1, 2], "MB": max(parallel.collect(peak_megabytes()))}
 
-    tally = Tally(parallel.world())
-    parallel.world = lambda: tally
-    cases.step(states, cases.RISING, 5)
-    few, tally.counts = tally.counts, Counter()
-    cases.step(states, cases.RISING, 15)
-    row |= {name: count / 10 for name, count in (tally.counts - few).items()}
+    few = exchanges(lambda: cases.step(states, cases.RISING, 5))
+    many = exchanges(lambda: cases.step(states, cases.RISING, 15))
+    row |= {name: count / 10 for name, count in (many - few).items()}
     tz.echo(json.dumps(row | {"planes": math.ceil(states[0].space.shape[0] / 2) - (not splines)}))
 
 
