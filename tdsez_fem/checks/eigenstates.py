@@ -60,4 +60,6 @@ def _samples(ops: Operators, vectors: Array, states: Sequence[Wavefunction]) -> 
         return UnstructuredSamples(ops.system, ops.space, blocks)
     if ops.dimension == 1 and parallel.size() > 1:
         blocks = [ops.all_stored(ops.vector(row)) for row in vectors]
+    if not any(parallel.collect(any(block.imag.any() for block in blocks))):
+        blocks = [block.real for block in blocks]  # half the work
     return ProductSamples(ops.system, ops.space, blocks)
