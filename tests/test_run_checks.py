@@ -193,3 +193,24 @@ def test_the_advised_step_holds_for_freed_electrons():
     options = {"method": "magnus4", "absorber": layer}
     advised = depletion(states, pulse, dt=figure(caught, "with dt = "), **options)
     assert advised == pytest.approx(depletion(states, pulse, dt=0.3, **options), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        lambda t: 30 * np.exp(-(((t - 1.013) / 0.004) ** 2)),
+        lambda t: 30 * np.exp(-(((t - 1.013) / 0.004) ** 2)) + 0.1 * np.sin(t),
+        lambda t: np.where(np.abs(t - 1.02) < 0.015, 10.0, 0.0),
+        lambda t: 10 * np.sin(40 * t),
+    ],
+)
+def test_the_step_advised_for_a_quick_field_follows_it(field):
+    """A driven oscillator's ⟨x⟩ obeys Newton's equation."""
+    system = oscillator()
+    ground, options = tz.eigenstates(system, 1)[0], {"laser": {"x": field}, "until": 1.5}
+    with warns("too long to follow the laser's field") as caught:
+        tz.propagate(system, ground, dt=0.05, **options)
+    run = tz.propagate(system, ground, dt=figure(caught, "Use dt = "), **options)
+    t = np.linspace(0, 1.5, 1_000_001)
+    push = np.trapezoid(field(t) * np.sin(1.5 - t), t)
+    assert run.position[-1, 0] == pytest.approx(-push, rel=0.01)

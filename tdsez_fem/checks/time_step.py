@@ -15,6 +15,7 @@ from ..timeline import Schedule
 from .colours import Colours
 
 _IMPULSE_ERROR = 0.015  # of the range of the vector potential
+_STRAIGHT = 0.004  # of the field: how far a wave strays from its chords, with 30 to a cycle
 _FREQUENCY_ERROR = 0.01  # at the cut-off
 _RESPONSE_ERROR = 0.03  # of the yield of one photon; twice as much where none frees an electron
 _DETUNING = 0.5  # radians, between a field and a transition that it should drive at resonance
@@ -142,11 +143,24 @@ def _bent(schedule: Schedule) -> str | None:
     laser, times, fields = schedule.laser, schedule.times, schedule.fields
     share = 0.382  # no simple fraction, which a periodic field could hide behind
     within = timeline.fields_within(laser, times, np.array([share]))[:, 0]
-    bend = np.abs(within - (1 - share) * fields[:-1] - share * fields[1:]).sum()
+    bends = np.abs(within - (1 - share) * fields[:-1] - share * fields[1:]).sum(axis=1)
     foot = 1e-3 * len(within) * laser.pulse.peak_field if laser.pulse else 0.0
-    if bend > 0.1 * max(np.abs(within).sum(), foot) > 0:
-        return ". Take 30 steps or more in each cycle, or in a kick"
+    if bends.sum() > 0.1 * max(np.abs(within).sum(), foot) > 0:
+        n = int(bends.argmax())
+        return f", as at t = {times[n]:.6g}. Use dt = {_following(laser, times, n):.2g}"
     return None
+
+
+def _following(laser: Laser, times: Array, n: int) -> float:
+    """A step whose straight lines follow the field about step n."""
+    around = times[max(n - 2, 0) : n + 4]
+    t = np.linspace(around[0], around[-1], 2**15 + 1)
+    E = laser.field(t).T  # [axis, time]
+    for stride in 2 ** np.arange(12, 0, -1):
+        lines = [np.interp(t, t[::stride], component[::stride]) for component in E]
+        if np.abs(E - lines).sum() < _STRAIGHT * np.abs(E).sum():
+            break
+    return float(t[stride] - t[0])
 
 
 def _missed_impulse(schedule: Schedule) -> str | None:
@@ -171,13 +185,12 @@ def _missed_impulse(schedule: Schedule) -> str | None:
     shortest = np.diff(np.union1d(corners, times[[0, -1]])).min()
     dt = times[n + 1] - times[n]
     cure = (
-        f"Use dt = {min(shortest, dt * span / errors[n]) / 100:.2g} there"
-        if len(corners)
-        else "Shorten dt there"
+        min(shortest, dt * span / errors[n]) / 100 if len(corners) else _following(laser, times, n)
     )
     return (
         f": the step from t = {times[n]:.6g} gives an impulse of {given[n, axis]:.3g} for "
-        f"{exact[n, axis]:.3g}. {cure}, in a run of its own whose final state the next continues"
+        f"{exact[n, axis]:.3g}. Use dt = {cure:.2g} there, in a run of its own whose final state "
+        "the next continues"
     )
 
 
