@@ -46,9 +46,14 @@ class UnstructuredMesh(Frame):
     def shape(self) -> Shape:
         return next(shape for shape in SHAPES if self.element_type in shape.element_types)
 
+    @property
+    def cell_vertices(self) -> Array:
+        """`cells` without the nodes that only curve their sides: (cells, vertices)."""
+        return self.cells[:, : self.shape.vertices]
+
     def cell_widths(self) -> Array:
         """The greatest extent of each cell's vertices along an axis."""
-        return np.ptp(self.nodes[self.cells[:, : self.shape.vertices]], axis=1).max(axis=1)
+        return np.ptp(self.nodes[self.cell_vertices], axis=1).max(axis=1)
 
     def outer_facets(self, *, without: tuple[str, ...] = ()) -> Array:
         """The sorted vertices of each facet that only one cell has, less the named boundaries'."""

@@ -95,4 +95,4 @@ def _beside(system: System, part: CellErrors, place: Array) -> tuple[Array, floa
 
 
 def _is_3d(system: System) -> bool:
-    return system.mesh.dimension == 3 or system.mesh.cylindrical
+    return len(system.mesh.directions) == 3

@@ -89,7 +89,8 @@ def forecast(plan: Plan) -> Pending:
         for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
             warn(problem)
         absorbed = _reflected_in_laser(plan, wave, binding)
-    electron = time_step.Electron(mass, binding, _first_line(plan) if binding else math.inf)
+    transition = _lowest_transition(plan) if binding else math.inf
+    electron = time_step.Electron(mass, binding, transition)
     if too_long := time_step.problem(schedule, plan.method, wave, electron):
         warn(too_long)
     elif wave and (binding is None or wave.frequency < binding):
@@ -118,13 +119,13 @@ def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:
     return binding if exponent <= NOTHING_ESCAPES else None
 
 
-def _first_line(plan: Plan) -> float:
-    """That of an oscillator with the same kinetic energy, unless V has a tail like Coulomb's."""
+def _lowest_transition(plan: Plan) -> float:
+    """ω = 4⟨T⟩/d, as in an oscillator of d dimensions; infinite if V has a tail like Coulomb's."""
     ops, outset = plan.operators, plan.outset
     assert outset.threshold is not None and outset.vacuum_level is not None
     if outset.vacuum_level - outset.threshold > 1e-4 * (outset.vacuum_level - outset.energy):
         return math.inf
-    dimension = 3 if ops.system.mesh.cylindrical else ops.dimension
+    dimension = len(ops.system.mesh.directions)
     return 4 * plan.state.glance(ops.kinetic).item() / outset.norm / dimension
 
 

@@ -26,11 +26,13 @@ _AIM = 0.2  # of each of those limits: what the advice brings the error down to
 
 
 class Electron(NamedTuple):
+    """What the limits on the step need to know of the initial state."""
+
     mass: float
     binding: float | None
     """None if the field does not free it."""
-    first_line: float
-    """Roughly the lowest transition of a short-range well; infinite under a Rydberg series."""
+    lowest_transition: float
+    """Its energy, roughly, in a short-range well; infinite under a Rydberg series."""
 
 
 class _Risk(NamedTuple):
@@ -106,17 +108,15 @@ def _risks(wave: Colours, electron: Electron) -> Iterator[_Risk]:
 
         def dephasing(method: Method, dt: float) -> Array:
             # An error of fourth order is set by the fastest of the paths.
-            top = (
-                gap if len(method.poles) == 1 else binding + min(RETURNING * quiver, 1.4 * binding)
-            )
+            top = gap if method.order == 2 else binding + min(RETURNING * quiver, 1.4 * binding)
             rate = (
                 method.frequency_error(top * dt) * top + method.response_error(gap * dt) * gap / 10
             )
             return rate * time
 
         words = "the excited states gather {:.2f} radians of false phase, which changes the yield"
-        # Photons that reach a well's first line climb by its levels, along one path.
-        limit = _DETUNING if omega > 0.6 * electron.first_line else _DEPHASING
+        # Photons that reach a well's lowest transition climb by its levels, along one path.
+        limit = _DETUNING if omega > 0.6 * electron.lowest_transition else _DEPHASING
         yield _Risk(dephasing, limit, words)
 
 
@@ -135,7 +135,7 @@ def _enough(risks: list[_Risk], method: Method, dt: float) -> float:
     while any(risk.error(method, dt) > _AIM * risk.limit for risk in risks):
         dt *= 0.8
     # So long a step of fourth order would lose the phases of freed electrons far out in the field.
-    return dt if len(method.poles) == 1 else dt / 2
+    return dt if method.order == 2 else dt / 2
 
 
 def _bent(schedule: Schedule) -> str | None:
@@ -147,11 +147,11 @@ def _bent(schedule: Schedule) -> str | None:
     foot = 1e-3 * len(within) * laser.pulse.peak_field if laser.pulse else 0.0
     if bends.sum() > 0.1 * max(np.abs(within).sum(), foot) > 0:
         n = int(bends.argmax())
-        return f", as at t = {times[n]:.6g}. Use dt = {_following(laser, times, n):.2g}"
+        return f", as at t = {times[n]:.6g}. Use dt = {_step_that_follows(laser, times, n):.2g}"
     return None
 
 
-def _following(laser: Laser, times: Array, n: int) -> float:
+def _step_that_follows(laser: Laser, times: Array, n: int) -> float:
     """A step whose straight lines follow the field about step n."""
     around = times[max(n - 2, 0) : n + 4]
     t = np.linspace(around[0], around[-1], 2**15 + 1)
@@ -184,13 +184,15 @@ def _missed_impulse(schedule: Schedule) -> str | None:
     corners = laser.corners(times[0], times[-1])
     shortest = np.diff(np.union1d(corners, times[[0, -1]])).min()
     dt = times[n + 1] - times[n]
-    cure = (
-        min(shortest, dt * span / errors[n]) / 100 if len(corners) else _following(laser, times, n)
+    shorter = (
+        min(shortest, dt * span / errors[n]) / 100
+        if len(corners)
+        else _step_that_follows(laser, times, n)
     )
     return (
         f": the step from t = {times[n]:.6g} gives an impulse of {given[n, axis]:.3g} for "
-        f"{exact[n, axis]:.3g}. Use dt = {cure:.2g} there, in a run of its own whose final state "
-        "the next continues"
+        f"{exact[n, axis]:.3g}. Use dt = {shorter:.2g} there, in a run of its own whose final "
+        "state the next continues"
     )
 
 

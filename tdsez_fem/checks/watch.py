@@ -21,7 +21,7 @@ from . import time_step
 
 # Of dt times the spread of a state's energies, by the number of a method's poles. Beyond 1 the
 # overlap of two steps no longer measures it.
-_GREATEST_TURN = {1: 0.54, 2: 1.0}
+_GREATEST_TURN = {2: 0.54, 4: 1.0}  # by the method's order
 _DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
 _DRIFT = 1e-7
 _ABSORBED = 1e-8
@@ -123,9 +123,9 @@ class Watch:
         errors = self._method.frequency_error(np.maximum(turns, 1e-9))
         dephasing = self._dephasing + np.cumsum(2 * turns * errors * steps * left)
         self._dephasing, self._last_time = dephasing[-1], times[-1]
-        faulty = (turns > _GREATEST_TURN[len(self._method.poles)]) | (dephasing > _DEPHASING)
+        faulty = (turns > _GREATEST_TURN[self._method.order]) | (dephasing > _DEPHASING)
         if faulty.any():
-            shorter = self._dt * min(0.3, 0.1 * len(self._method.poles) ** 2 / turns.max())
+            shorter = self._dt * min(0.3, 0.1 * (self._method.order / 2) ** 2 / turns.max())
             self._once(
                 times,
                 "dt",

@@ -74,7 +74,7 @@ def unknowns(system: System) -> int:
         sizes = enumerate(functions_by_axis(system))
         return math.prod(max(size - sum(fixed[2 * d : 2 * d + 2]), 0) for d, size in sizes)
     simplices = mesh.shape.vertices == mesh.dimension + 1
-    vertices = np.count_nonzero(np.bincount(mesh.cells[:, : mesh.shape.vertices].ravel()))
+    vertices = np.count_nonzero(np.bincount(mesh.cell_vertices.ravel()))
     per_cell = system.order**mesh.dimension / math.factorial(mesh.dimension * simplices)
     return round(len(mesh.cells) * per_cell + vertices)
 

@@ -33,7 +33,7 @@ def at_smooth_knots(lines: Lines, mesh: ProductMesh) -> Array:
 
 def within_cells(coefficient: Coefficient, mesh: UnstructuredMesh) -> Array:
     """Those on chords that keep well inside each cell, whose sides may be curved."""
-    corners = mesh.nodes[mesh.cells[:, : mesh.shape.vertices]]
+    corners = mesh.nodes[mesh.cell_vertices]
     corners = 0.6 * corners + 0.4 * corners.mean(axis=1, keepdims=True)
     first, last = np.transpose(list(combinations(range(mesh.shape.vertices), 2)))
     ends = [corners[:, i].reshape(-1, mesh.dimension).T for i in (first, last)]

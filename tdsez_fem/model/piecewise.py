@@ -111,7 +111,7 @@ def _cloud(mesh: Mesh, random: np.random.Generator) -> Array:
     if isinstance(mesh, ProductMesh):
         places = [(random.uniform(0, len(x) - 1, _POINTS), x) for x in mesh.axes]
         return np.array([np.interp(place, np.arange(len(x)), x) for place, x in places])
-    corners = mesh.nodes[random.choice(mesh.cells, _POINTS)[:, : mesh.shape.vertices]]
+    corners = mesh.nodes[random.choice(mesh.cell_vertices, _POINTS)]
     weights = random.dirichlet(np.ones(mesh.shape.vertices), _POINTS)
     return np.einsum("pv,pvc->cp", weights, corners)
 

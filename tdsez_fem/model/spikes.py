@@ -54,7 +54,7 @@ def minima(V: Coefficient, mesh: ProductMesh) -> list[Extremum]:
 
 def minima_in_cells(V: Coefficient, mesh: UnstructuredMesh) -> list[Extremum]:
     """The deepest, from the cells where V is no higher than in any that shares a vertex."""
-    corners = mesh.cells[:, : mesh.shape.vertices]
+    corners = mesh.cell_vertices
     centres = mesh.nodes[corners].mean(axis=1)
     values = np.nan_to_num(_on(V, centres.T, np.arange(len(centres))), nan=np.inf)
     at_vertices = np.full(len(mesh.nodes), np.inf)

@@ -34,7 +34,7 @@ def threshold(
     elif leaned:
         return None
     else:
-        corners = mesh.cells[:, : mesh.shape.vertices]
+        corners = mesh.cell_vertices
         facets = outer_wall(mesh, tuple(system.neumann_faces or ()))
         cells, corner = np.nonzero(np.isin(corners, facets))
         walls = [Points(list(mesh.nodes[corners[cells, corner]].T), cells)]

@@ -30,10 +30,11 @@ class AssembledOperators(StoredOperators):
         self.unknowns = Unknowns(space, self.assembler)
         self._index = self.unknowns.index
         self._directions = np.eye(self.dimension)[list(system.mesh.moving)]
-        least = [np.min(values, initial=np.inf) for values in (self._V, self._mu, -self._mu)]
-        least_V, least_mu, minus_most_mu = np.min(parallel.collect(least), axis=0)
+        least = [np.min(values, initial=np.inf) for values in (self._V, self._mu)]
+        least_V, least_mu = np.min(parallel.collect(least), axis=0)
+        greatest_mu = max(parallel.collect(np.max(self._mu, initial=0.0)))
         self._set_scales(least_V, least_mu)
-        self._V = np.minimum(self._V, least_V + tallest_wall(system, -minus_most_mu))
+        self._V = np.minimum(self._V, least_V + tallest_wall(system, greatest_mu))
         if self.total(np.array(len(self.unknowns.index))) == 0:
             raise ValueError("the mesh has no unknowns between its walls; use a higher degree")
         if system.terms:

@@ -11,6 +11,7 @@ def tallest_wall(system: System, inverse_mass: float) -> float:
 
     A cell of width h holds kinetic energies up to about K = (p²/h)²/m, and ψ enters a wall V by
     K/V of the spacing of its nodes. In the smallest cells V may rightly be as large as their K.
+    `inverse_mass` is the greatest 1/m on the mesh.
     """
     if isinstance(mesh := system.mesh, ProductMesh):
         widths = np.concatenate([np.diff(axis) for axis in mesh.axes])

@@ -19,6 +19,11 @@ class Method(NamedTuple):
     poles: Sequence[complex]
     """The r of the approximation exp(x) ≈ Π (1 + x/r)/(1 − x/r)."""
 
+    @property
+    def order(self) -> int:
+        """That of the approximation of exp(x), and so of the step in a constant field."""
+        return 2 * len(self.poles)
+
     def frequency_error(self, phase: Array | float) -> Array:
         """The share that a step loses of a phase which it should turn through."""
         x = 1j * np.asarray(phase) / len(self.mixes)
