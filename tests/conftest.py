@@ -60,3 +60,15 @@ def petsc_options():
     yield options.insertString
     for name in set(options.getAll()) - before:
         options.delValue(name)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save a text as a Gmsh file, and read its mesh."""
+    from tdsez_fem import meshes
+
+    def read(content, name="a.geo", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return meshes.read(tmp_path / name, **options)
+
+    return read

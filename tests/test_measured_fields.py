@@ -4,10 +4,11 @@ import codecs
 
 import numpy as np
 import pytest
+from known import oscillator
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
-from tdsez_fem.units import THz, fs, kV_per_cm, ps
+from tdsez_fem.units import THz, V_per_m, fs, kV_per_cm, ps
 
 T = 100 + 25 * np.arange(61)
 E = np.round(2500 * np.exp(-(((T - 850) / 250) ** 2)) * np.sin((T - 850) / 45))
@@ -159,3 +160,88 @@ def test_arrays_with_components():
 def test_bad_arrays(times, field, words):
     with pytest.raises(ValueError, match=words):
         tz.Pulse.from_arrays(times, field)
+
+
+SAMPLES = np.linspace(-12, 12, 241)
+ROWS = [(f"{t:.1f}", f"{np.exp(-(t**2) / 18) * np.cos(2 * t):.9E}") for t in SAMPLES]
+
+
+def table(separator, end="\n", cell=str, lines=ROWS):
+    return end.join(separator.join(map(cell, row)) for row in lines) + end
+
+
+def comma(cell):
+    return cell.replace(".", ",")
+
+
+TWO_COLUMNS = {
+    "spaces": ("# time  field\n" + table("   ") + "\n\n").encode(),
+    "excel": codecs.BOM_UTF8 + ("Time (fs),E (V/Å)\r\n,\r\n" + table(",", "\r\n")).encode(),
+    "german": ("sep=;\nZeit (µs);Feld\n" + table(";", cell=comma)).encode("cp1252"),
+    "unicode": ("Scan 3, 2 averages\n241\nt\tE\n" + table("\t", cell=comma)).encode("utf-16"),
+    "quoted": table(",", cell=lambda cell: f'"{comma(cell)}"').encode(),
+    "fortran": table(", ", ",\r", cell=lambda cell: cell.replace("E", "D")).encode(),
+    "backwards": table(" ", lines=ROWS[::-1]).encode(),
+}
+
+
+@pytest.mark.parametrize("kind", TWO_COLUMNS)
+def test_a_measured_field(kind, tmp_path):
+    (tmp_path / "a.txt").write_bytes(TWO_COLUMNS[kind])
+    pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=fs, field_unit=1e10 * V_per_m, delay=5)
+    t = np.linspace(-11.97, 11.97, 50)
+    known = 1e10 * V_per_m * np.exp(-(t**2) / 18) * np.cos(2 * t)
+    assert_allclose(pulse.field(5 + (t + 12) * fs)[:, 0], known, rtol=0, atol=1e-7)
+    assert pulse.frequency == pytest.approx(2 / fs, rel=1e-4)
+    assert not pulse.field([4, pulse.end + 1]).any()
+
+
+@pytest.mark.parametrize("first", ["n/a,0", "#REF!,0", ",0"])
+def test_a_spoilt_first_row_is_not_dropped_silently(first, tmp_path):
+    (tmp_path / "a.txt").write_text(f"t,E\n{first}\n" + table(","))
+    with pytest.warns(tz.AccuracyWarning, match="line 2.* taken for a heading"):
+        tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ([(t, str(float(E) + 0.03)) for t, E in ROWS], "Is its baseline at zero"),
+        (ROWS[:108] + ROWS[139:], "fewer than four samples in a cycle, after sample 108"),
+        (ROWS[90:], "abruptly"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::tdsez_fem.AccuracyWarning")
+def test_a_doubtful_measurement(lines, words, tmp_path):
+    (tmp_path / "a.txt").write_text(table(" ", lines=lines))
+    with pytest.warns(tz.AccuracyWarning, match=words):
+        pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)
+    assert pulse.frequency > 0
+
+
+def test_a_measured_field_is_scaled_and_stored(tmp_path):
+    (tmp_path / "a.txt").write_bytes(TWO_COLUMNS["spaces"])
+    pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=1, peak_field=0.01)
+    tz.propagate(oscillator(), "exp(-x^2/2)", laser=pulse, dt=0.02, out=tmp_path)
+    assert_allclose(tz.load(tmp_path).pulse.field(12), [0.01, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("0 0\n1 1\n2 n/a\n3 0\n4 0", "line 3, '2 n/a', is not two numbers"),
+        ("0 0\n1 1\n#N/A #N/A\n3 0\n4 0", "line 3"),
+        ("0 nan\n1 1\n2 1\n3 0\n4 0", "line 1"),
+        ("0 0 0\n1 1 1\n2 1 1\n3 0 0", "line 1"),
+        ("0,0,0,0\n1,0,1,5\n2,0,1,5\n3,0,0,0", "line 1"),
+        ("0 0\n1 1\n1 2\n3 0", "1 follows 1"),
+        ("0 0\n1 1e9\n2 1\n3 0", "multiply by a unit"),
+        ("0;0.5\n1,000;1\n2,000;1\n3,000;0", "both commas and points"),
+        ("a 0 0\nb 1 1\nc 2 1\nd 3 0", "has 0 after line 4"),
+        ("time field\n", "four or more rows"),
+    ],
+)
+def test_bad_files(text, words, tmp_path):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(ValueError, match=words):
+        tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)

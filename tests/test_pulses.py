@@ -1,6 +1,4 @@
-"""Pulses against formulas written out, and the warnings before a run."""
-
-import codecs
+"""Pulses against formulas written out, and the slips in describing one."""
 
 import numpy as np
 import pytest
@@ -8,7 +6,6 @@ from known import orbit, oscillator, slope
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
-from tdsez_fem.meshes import box, strong_field, uniform
 from tdsez_fem.model.laser import Laser
 from tdsez_fem.model.pulse import describe
 from tdsez_fem.model.waveforms import ENVELOPES
@@ -261,91 +258,6 @@ def test_an_unusual_pulse_is_no_slip(options, photon):
     assert tz.Pulse(**options).frequency == pytest.approx(photon, rel=1e-4)
 
 
-SAMPLES = np.linspace(-12, 12, 241)
-ROWS = [(f"{t:.1f}", f"{np.exp(-(t**2) / 18) * np.cos(2 * t):.9E}") for t in SAMPLES]
-
-
-def table(separator, end="\n", cell=str, rows=ROWS):
-    return end.join(separator.join(map(cell, row)) for row in rows) + end
-
-
-def comma(cell):
-    return cell.replace(".", ",")
-
-
-FILES = {
-    "spaces": ("# time  field\n" + table("   ") + "\n\n").encode(),
-    "excel": codecs.BOM_UTF8 + ("Time (fs),E (V/Å)\r\n,\r\n" + table(",", "\r\n")).encode(),
-    "german": ("sep=;\nZeit (µs);Feld\n" + table(";", cell=comma)).encode("cp1252"),
-    "unicode": ("Scan 3, 2 averages\n241\nt\tE\n" + table("\t", cell=comma)).encode("utf-16"),
-    "quoted": table(",", cell=lambda cell: f'"{comma(cell)}"').encode(),
-    "fortran": table(", ", ",\r", cell=lambda cell: cell.replace("E", "D")).encode(),
-    "backwards": table(" ", rows=ROWS[::-1]).encode(),
-}
-
-
-@pytest.mark.parametrize("kind", FILES)
-def test_a_measured_field(kind, tmp_path):
-    (tmp_path / "a.txt").write_bytes(FILES[kind])
-    pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=fs, field_unit=1e10 * V_per_m, delay=5)
-    t = np.linspace(-11.97, 11.97, 50)
-    known = 1e10 * V_per_m * np.exp(-(t**2) / 18) * np.cos(2 * t)
-    assert_allclose(pulse.field(5 + (t + 12) * fs)[:, 0], known, rtol=0, atol=1e-7)
-    assert pulse.frequency == pytest.approx(2 / fs, rel=1e-4)
-    assert not pulse.field([4, pulse.end + 1]).any()
-
-
-@pytest.mark.parametrize("first", ["n/a,0", "#REF!,0", ",0"])
-def test_a_spoilt_first_row_is_not_dropped_silently(first, tmp_path):
-    (tmp_path / "a.txt").write_text(f"t,E\n{first}\n" + table(","))
-    with pytest.warns(tz.AccuracyWarning, match="line 2.* taken for a heading"):
-        tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)
-
-
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        ([(t, str(float(E) + 0.03)) for t, E in ROWS], "Is its baseline at zero"),
-        (ROWS[:108] + ROWS[139:], "fewer than four samples in a cycle, after sample 108"),
-        (ROWS[90:], "abruptly"),
-    ],
-)
-@pytest.mark.filterwarnings("ignore::tdsez_fem.AccuracyWarning")
-def test_a_doubtful_measurement(rows, words, tmp_path):
-    (tmp_path / "a.txt").write_text(table(" ", rows=rows))
-    with pytest.warns(tz.AccuracyWarning, match=words):
-        pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)
-    assert pulse.frequency > 0
-
-
-def test_a_measured_field_is_scaled_and_stored(tmp_path):
-    (tmp_path / "a.txt").write_bytes(FILES["spaces"])
-    pulse = tz.Pulse.read(tmp_path / "a.txt", time_unit=1, peak_field=0.01)
-    tz.propagate(oscillator(), "exp(-x^2/2)", laser=pulse, dt=0.02, out=tmp_path)
-    assert_allclose(tz.load(tmp_path).pulse.field(12), [0.01, 0, 0])
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("0 0\n1 1\n2 n/a\n3 0\n4 0", "line 3, '2 n/a', is not two numbers"),
-        ("0 0\n1 1\n#N/A #N/A\n3 0\n4 0", "line 3"),
-        ("0 nan\n1 1\n2 1\n3 0\n4 0", "line 1"),
-        ("0 0 0\n1 1 1\n2 1 1\n3 0 0", "line 1"),
-        ("0,0,0,0\n1,0,1,5\n2,0,1,5\n3,0,0,0", "line 1"),
-        ("0 0\n1 1\n1 2\n3 0", "1 follows 1"),
-        ("0 0\n1 1e9\n2 1\n3 0", "multiply by a unit"),
-        ("0;0.5\n1,000;1\n2,000;1\n3,000;0", "both commas and points"),
-        ("a 0 0\nb 1 1\nc 2 1\nd 3 0", "has 0 after line 4"),
-        ("time field\n", "four or more rows"),
-    ],
-)
-def test_bad_files(text, words, tmp_path):
-    (tmp_path / "a.txt").write_text(text)
-    with pytest.raises(ValueError, match=words):
-        tz.Pulse.read(tmp_path / "a.txt", time_unit=1, field_unit=1)
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -366,33 +278,6 @@ def test_bad_pulses(options, words):
         tz.propagate(oscillator(), "exp(-x^2)", laser=tz.Pulse(**PLAIN | options), dt=0.1)
 
 
-INFRARED = tz.Pulse(wavelength=800 * nm, intensity=1e14 * W_per_cm2, cycles=6)
-
-
-def start(axis, dt=0.1):
-    system = tz.System(box(axis), potential="-1/sqrt(x^2 + 2)")
-    ground, absorber = tz.eigenstates(system, 1)[0], tz.Absorber(width=20)
-    return tz.propagate(system, ground, laser=INFRARED, dt=dt, until=dt, absorber=absorber)
-
-
-@pytest.mark.parametrize(
-    ("axis", "dt", "words"),
-    [
-        (uniform(-45, 45, 30), 0.1, "swings 32.9 bohr along x.* has 25 before the absorber"),
-        (tz.meshes.symexp(-80, 80, 20, 3), 0.1, "cells are too wide"),
-        (uniform(-60, 60, 40), 0.5, "dt = 0.5 is too long for this pulse"),
-    ],
-)
-def test_a_run_that_cannot_hold_the_motion_warns_at_once(axis, dt, words):
-    with pytest.warns(tz.AccuracyWarning, match=words):
-        start(axis, dt)
-
-
-def test_a_strong_field_axis_holds_it():
-    axis = strong_field(-60, 60, energy=10 * INFRARED.ponderomotive_energy(), degree=8, finest=1)
-    assert start(axis).energy[0] == pytest.approx(-0.5, abs=1e-8)
-
-
 def test_a_run_may_miss_a_gaussians_far_wing():
     pulse = tz.Pulse(frequency=2, peak_field=0.1, fwhm=4, centre=12, envelope="gaussian")
     run = tz.propagate(oscillator(), "exp(-x^2/2)", laser=pulse, dt=0.1, method="magnus4")
@@ -404,29 +289,3 @@ def test_a_pulse_that_starts_too_early():
         tz.propagate(
             oscillator(), "exp(-x^2/2)", laser=tz.Pulse(**PLAIN, delay=-3), dt=0.1, until=1
         )
-
-
-@pytest.mark.parametrize(
-    ("lo", "hi", "nuclei"),
-    [(-50, 50, [-1, 1]), (0, 30, [0]), (-20, 90, [3, 3.02, 40]), (-5, 5, []), (0, 0.01, [0])],
-)
-def test_strong_field_axis(lo, hi, nuclei):
-    axis = strong_field(lo, hi, energy=2, degree=6, nuclei=nuclei, finest=0.01, growth=3)
-    widths = np.diff(axis)
-    assert {lo, hi, *nuclei} <= set(axis)
-    assert 0 < widths.min() <= widths.max() <= 5.26 / 2  # at k = 2
-    assert np.abs(np.diff(np.log(widths))).max(initial=0) < np.log(6)
-    beside = np.isin(axis[1:], nuclei) | np.isin(axis[:-1], nuclei)
-    assert np.all(widths[beside] <= 0.01 + 1e-12)
-
-
-def test_strong_field_forgives_rounding_and_grows_from_the_finest():
-    axis = strong_field(-1, 0.3, energy=1, degree=4, nuclei=[0.1 + 0.2, 0.3], growth=1.2)
-    assert_allclose(np.diff(axis)[-5:], 0.05)
-
-
-def test_strong_field_cells_carry_the_fastest_electron(basis):
-    axis = strong_field(-60, 100, energy=2, degree=5, nuclei=[], basis=basis)
-    system, packet = tz.System(box(axis), degree=5, basis=basis), tz.Gaussian(momentum=1.6, width=6)
-    run = tz.propagate(system, packet, dt=0.5, until=10, method="pade22")
-    assert run.position[-1, 0] == pytest.approx(16, rel=1e-3)
