@@ -24,7 +24,7 @@ LATENCY, BANDWIDTH = 2e-6, 0.4e9
 
 def exchanges(task):
     """Run a task on a communicator that counts its sums, and its transposes with their bytes."""
-    from tdsez_fem import parallel
+    from tdsez_fem.runtime import parallel
 
     world, counts = parallel.world(), Counter()
 
@@ -51,7 +51,7 @@ def measure(splines):
     from clock import peak_megabytes, timed
 
     import tdsez_fem as tz
-    from tdsez_fem import parallel
+    from tdsez_fem.runtime import parallel
 
     options = cases.PAPER if splines else {}
     overhead = cases.warm_up(**options).seconds

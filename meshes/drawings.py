@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from tdsez_fem import parallel
 from tdsez_fem.errors import finite_number, whole_number
+from tdsez_fem.runtime import parallel
 
 from .child import Task
 from .extraction import extract, jacobian_bounds

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tdsez_fem import comparison, parallel
 from tdsez_fem.arrays import Array
 from tdsez_fem.errors import positive_number, warn
+from tdsez_fem.runtime import comparison, parallel
 
 from . import child, msh, seams
 from .extraction import Extracted, doubts_about, extract

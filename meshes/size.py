@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from tdsez_fem import memory
 from tdsez_fem.errors import positive_number
+from tdsez_fem.runtime import resources
 
 # Bytes for each cell in a cheap calculation: at degree 1 on an axis, and at degree 2 otherwise.
 AXIS_CELL, MESH_CELL = 1e3, 1e4
@@ -26,7 +26,7 @@ class Allowance:
     def of(cls, memory_limit: float | None, per_cell: float, subject: str, cure: str) -> Self:
         """From the user's `memory_limit` in GB, or without one from the machine."""
         if memory_limit is None:
-            return cls(memory.for_this_process(), per_cell, subject, cure)
+            return cls(resources.for_this_process(), per_cell, subject, cure)
         if memory_limit != math.inf:
             positive_number("memory_limit", memory_limit)
         return cls(1e9 * memory_limit, per_cell, subject, cure)

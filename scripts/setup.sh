@@ -81,4 +81,4 @@ $python -m compileall -q tdsez_fem forms meshes
 
 $python -c 'import gmsh' 2>/dev/null || need "Gmsh's system libraries are missing" \
     libglu1-mesa libgl1 libgomp1 libfontconfig1 libxcursor1 libxfixes3 libxft2 libxinerama1 libxrender1
-$python -c 'import gmsh, tdsez_fem.backend' || fail "the solver stack does not load; see docs/install.md."
+$python -c 'import gmsh, tdsez_fem.runtime.backend' || fail "the solver stack does not load; see docs/install.md."

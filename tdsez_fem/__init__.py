@@ -6,51 +6,51 @@ Names are imported on first use, so that reading stored results needs no DOLFINx
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import endings as _endings
+from .runtime import endings as _endings
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import analysis, forms, meshes, plot, splines, units
-    from .accuracy import estimate_errors
+    from .drivers.bloch_equations import bloch
+    from .drivers.eigenstates import eigenstates
+    from .drivers.estimate_errors import estimate_errors
+    from .drivers.propagate import propagate
     from .errors import AccuracyWarning, ConvergenceError
-    from .evolution import propagate
-    from .export import to_paraview
-    from .few_level import bloch
-    from .loading import load
     from .model.absorber import Absorber
-    from .model.layers import heterostructure, layers
-    from .model.materials import Material
+    from .model.fields.pulse import Pulse
     from .model.packet import Gaussian
-    from .model.pulse import Pulse
-    from .model.record import Record
+    from .model.semiconductors.layers import heterostructure, layers
+    from .model.semiconductors.materials import Material
     from .model.system import System
-    from .parallel import echo
-    from .run import Run
+    from .observables.record import Record
+    from .results.run import Run
+    from .results.states import States
+    from .runtime.parallel import echo
     from .spaces.wavefunction import Wavefunction
-    from .states import States
-    from .stationary import eigenstates
+    from .storage.loading import load
+    from .storage.paraview import to_paraview
 
 _HOMES = {
     "Absorber": "model.absorber",
     "AccuracyWarning": "errors",
     "ConvergenceError": "errors",
     "Gaussian": "model.packet",
-    "Material": "model.materials",
-    "Pulse": "model.pulse",
-    "Record": "model.record",
-    "Run": "run",
-    "States": "states",
+    "Material": "model.semiconductors.materials",
+    "Pulse": "model.fields.pulse",
+    "Record": "observables.record",
+    "Run": "results.run",
+    "States": "results.states",
     "System": "model.system",
     "Wavefunction": "spaces.wavefunction",
-    "bloch": "few_level",
-    "echo": "parallel",
-    "eigenstates": "stationary",
-    "estimate_errors": "accuracy",
-    "heterostructure": "model.layers",
-    "layers": "model.layers",
-    "load": "loading",
-    "propagate": "evolution",
-    "to_paraview": "export",
+    "bloch": "drivers.bloch_equations",
+    "echo": "runtime.parallel",
+    "eigenstates": "drivers.eigenstates",
+    "estimate_errors": "drivers.estimate_errors",
+    "heterostructure": "model.semiconductors.layers",
+    "layers": "model.semiconductors.layers",
+    "load": "storage.loading",
+    "propagate": "drivers.propagate",
+    "to_paraview": "storage.paraview",
 }
 
 __all__ = [

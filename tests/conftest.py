@@ -53,7 +53,7 @@ def python(tmp_path):
 @pytest.fixture
 def petsc_options():
     """Set PETSc options for one test."""
-    from tdsez_fem.backend import PETSc
+    from tdsez_fem.runtime.backend import PETSc
 
     options = PETSc.Options()
     before = set(options.getAll())

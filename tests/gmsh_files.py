@@ -49,7 +49,7 @@ def examine(content):
 
 def volumes(mesh):
     """Of each simplex, by a rule that is exact for cubic sides."""
-    from tdsez_fem.backend import basix
+    from tdsez_fem.runtime.backend import basix
 
     element, cells = geometry(mesh)
     points, weights = basix.make_quadrature(basix.CellType[mesh.shape.name], 8)

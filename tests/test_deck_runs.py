@@ -218,7 +218,7 @@ def test_a_cylinder_takes_an_azimuthal_number(run):
 
 
 def test_the_dipole_files(run, monkeypatch):
-    from tdsez_fem.backend import PETSc
+    from tdsez_fem.runtime.backend import PETSc
 
     lines = "Dimension = 2\nLMaxY = 8\nNBoundStates = 3\nSaveBoundStates = 1\nSaveDipoleAxes = y\n"
     run(WELL.replace("x^2", "(9*x^2 + y^2)") + lines + "EnablePropagation = 0")
@@ -271,7 +271,7 @@ def test_a_deck_resumes_to_a_later_end_but_not_with_other_physics(run, capsys):
 def test_an_extension_that_fails_leaves_no_stale_export(run, monkeypatch):
     run(WELL + DRIVE + "OutputStrideWFS = 4\nFinalTime = 0.5\n")
     assert Path("td/my_wfs.h5").exists()
-    monkeypatch.setattr("tdsez_fem.marching.March.run", lambda *_: open("td", "w"))  # noqa: SIM115
+    monkeypatch.setattr("tdsez_fem.drivers.time_loop.March.run", lambda *_: open("td", "w"))  # noqa: SIM115
     assert cli.main(["run", "my.inp", "--resume", "--set", "FinalTime=1"]) == 1
     assert not list(Path("td").glob("my_*"))
     assert tz.load(".").final.time == 0.5
@@ -298,7 +298,8 @@ def test_a_gpu_is_asked_for_in_vain_and_says_so(run, capsys, petsc_options):
 
 
 def test_the_eigensolver_takes_matrices_of_another_type(petsc_options):
-    from tdsez_fem.operators import gpu, operators
+    from tdsez_fem.engines import gpu
+    from tdsez_fem.engines.building import operators
 
     petsc_options("-eigen_mat_type aijperm")
     well = tz.System(tz.meshes.box(tz.meshes.uniform(-8, 8, 16)), potential="x^2/2")

@@ -10,7 +10,8 @@ from scipy.special import i0, i1, j0, j1, k0, k1, y0, y1
 
 import tdsez_fem as tz
 from tdsez_fem import meshes
-from tdsez_fem.operators.assembly import Assembler
+from tdsez_fem.engines.assembly.assembler import Assembler
+from tdsez_fem.runtime import parallel
 from tdsez_fem.units import meV, nm
 
 MATERIALS = {"dot": GAAS, "barrier": BARRIER}
@@ -57,7 +58,7 @@ def test_generated_regions_have_their_volumes(make, volumes):
     mesh = make()
     assert mesh.regions.keys() == volumes.keys()
     assert len(mesh.boundaries["wall"]) == len(mesh.outer_facets())
-    assembler = Assembler(mesh, 2, 4, tz.parallel.world(), revolved=False)
+    assembler = Assembler(mesh, 2, 4, parallel.world(), revolved=False)
     for name, cells in mesh.regions.items():
         volume = assembler.integral(np.isin(assembler.points.cells, cells)).real
         assert volume == pytest.approx(np.pi * volumes[name], rel=1e-3)

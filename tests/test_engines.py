@@ -9,11 +9,11 @@ from known import disc, oscillator
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
+from tdsez_fem.engines.assembled.engine import AssembledOperators
+from tdsez_fem.engines.building import operators
 from tdsez_fem.meshes import box, symexp, uniform
 from tdsez_fem.model.absorber import absorbing_potential
 from tdsez_fem.observables.ehrenfest import force_terms
-from tdsez_fem.operators import operators
-from tdsez_fem.operators.assembled import AssembledOperators
 
 SKEWED = [symexp(-3, 4, 5, 1.5), uniform(-2, 3, 4), np.array([-3, -1, 0.5, 2])]
 MIRRORED = [symexp(-3, 3, 4, 1.5), uniform(-2, 2, 3), uniform(-3, 3, 2)]

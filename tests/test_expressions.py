@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, cylinder, uniform
-from tdsez_fem.model.derivatives import NotSmooth, symbolic
-from tdsez_fem.model.expression import Expression
+from tdsez_fem.model.expressions.derivatives import NotSmooth, symbolic
+from tdsez_fem.model.expressions.expression import Expression
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from scipy import interpolate
 from scipy.spatial import KDTree
 
 import tdsez_fem as tz
-from tdsez_fem.backend import MPI
+from tdsez_fem.engines.assembly.assembler import Assembler
 from tdsez_fem.meshes import box, cylinder, disc, uniform
 from tdsez_fem.model.coefficient import Points
-from tdsez_fem.operators.assembly import Assembler
+from tdsez_fem.runtime.backend import MPI
 from tdsez_fem.spaces.integrals import gauss_points
 
 AXIS = uniform(-6, 6, 8)

@@ -139,7 +139,7 @@ def test_signals_keep_their_dispositions(python):
     python(
         f"""
         import signal
-        import tdsez_fem.backend
+        import tdsez_fem.runtime.backend
 
         for number in signal.SIGHUP, signal.SIGPIPE:
             signal.signal(number, signal.SIG_IGN)

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from scipy.special import airy
 
 import tdsez_fem as tz
-from tdsez_fem.model.band_parameters import BINARIES, BOWINGS
 from tdsez_fem.model.coefficient import Points
+from tdsez_fem.model.semiconductors.band_parameters import BINARIES, BOWINGS
 from tdsez_fem.units import eV, kV_per_cm, meV, nm
 
 named = tz.Material.named

@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import tdsez_fem as tz
-from tdsez_fem import progress
 from tdsez_fem.plot import cuts, outlines
 from tdsez_fem.plot.labels import Scales
+from tdsez_fem.runtime import progress
 from tdsez_fem.units import meV, nm
 
 

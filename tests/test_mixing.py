@@ -206,7 +206,7 @@ def test_a_slow_rank_is_waited_for(python):
 
 def test_a_write_that_is_silently_lost_replaces_no_checkpoint(python, tmp_path):
     script = """
-        from tdsez_fem.backend import MPI
+        from tdsez_fem.runtime.backend import MPI
         class Forgetful(MPI.File):
             def Write_at_all(self, start, data):
                 super().Write_at_all(start, [data[0][: len(data[0]) * (1 - rank)], data[1]])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tdsez_fem.deck import job, keys, text
 from tdsez_fem.deck.settings import parse
-from tdsez_fem.model.expression import Expression
+from tdsez_fem.model.expressions.expression import Expression
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 X = 0.7

@@ -58,7 +58,7 @@ def test_the_double_well_demo_goes_the_classical_way(python):
                 cells = _.topology.index_map(1)
                 assert 0 < cells.size_local < cells.size_global
 
-        import tdsez_fem.backend, tdsez_fem.plot
+        import tdsez_fem.runtime.backend, tdsez_fem.plot
         sys.setprofile(watch)
         runpy.run_path({str(ROOT / "demos/dqw.py")!r})
         sys.setprofile(None)

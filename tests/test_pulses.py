@@ -6,9 +6,9 @@ from known import orbit, oscillator, slope
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
-from tdsez_fem.model.laser import Laser
-from tdsez_fem.model.pulse import describe
-from tdsez_fem.model.waveforms import ENVELOPES
+from tdsez_fem.model.fields.laser import Laser
+from tdsez_fem.model.fields.pulse import describe
+from tdsez_fem.model.fields.waveforms import ENVELOPES
 from tdsez_fem.units import THz, V_per_m, W_per_cm2, eV, fs, meV, nm
 
 W, T = 0.5, 16 * np.pi

@@ -13,8 +13,8 @@ pytestmark = pytest.mark.ranks
 # Every path through the engines. Each rank checks that it holds the same results as rank 0.
 EVERYTHING = f"""
     import sys
-    from tdsez_fem.backend import MPI
-    from tdsez_fem.operators import operators
+    from tdsez_fem.runtime.backend import MPI
+    from tdsez_fem.engines.building import operators
     comm, axis, short = MPI.COMM_WORLD, uniform(-5, 5, 10), uniform(-5, 5, 4)
     systems = {{}}
     for engine in "assembled", "tensor":
@@ -98,7 +98,7 @@ def test_an_error_in_one_corner_stops_every_rank(python, engine, bad, words):
 
 def test_a_rank_that_fails_alone_ends_the_job(python):
     script = """
-        from tdsez_fem import parallel
+        from tdsez_fem.runtime import parallel
         assert parallel.rank() == 0, "only here"
         tz.eigenstates(tz.System(box(uniform(0, 1, 9)), engine="assembled"), 1)
     """

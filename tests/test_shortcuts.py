@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
+from tdsez_fem.engines.building import operators
 from tdsez_fem.meshes import box, symexp
-from tdsez_fem.operators import operators
 
 AXIS = symexp(-7, 7, 8, 1.5)
 pytestmark = pytest.mark.filterwarnings("ignore::tdsez_fem.errors.AccuracyWarning")

@@ -10,9 +10,9 @@ import pytest
 from conftest import PREAMBLE
 
 import tdsez_fem as tz
-from tdsez_fem import native, progress
+from tdsez_fem.engines.tensor.kronecker import Shell
 from tdsez_fem.meshes import box, uniform
-from tdsez_fem.operators.tensor.kronecker import Shell
+from tdsez_fem.runtime import native, progress
 
 AXIS = uniform(-7, 7, 10)
 # An oscillator with the frequencies √1.1 and √0.9, which the tensor engine cannot separate.

@@ -7,10 +7,11 @@ from functools import partial
 import pytest
 
 import tdsez_fem as tz
-from tdsez_fem import footprint, memory
-from tdsez_fem.footprint import limits
+from tdsez_fem.checks import memory
+from tdsez_fem.checks.memory import limits
+from tdsez_fem.engines.building import engine_of, operators
 from tdsez_fem.meshes import box, cylinder, uniform
-from tdsez_fem.operators import engine_of, operators
+from tdsez_fem.runtime import resources
 
 
 def atom(dimension, cells, **options):
@@ -127,7 +128,7 @@ def test_the_unknowns_are_counted_without_building_them(basis):
         turning,
         replace(turning, azimuthal=1),
     ):
-        assert footprint.unknowns(system) == operators(system).size
+        assert memory.unknowns(system) == operators(system).size
 
 
 def test_the_limits_of_control_groups_are_found_above_the_process(tmp_path):
@@ -140,13 +141,13 @@ def test_the_limits_of_control_groups_are_found_above_the_process(tmp_path):
     for name, content in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
-    assert [size for size, _ in memory.group_limits(tmp_path / "self", tmp_path)] == [3000, 4000]
+    assert [size for size, _ in resources.group_limits(tmp_path / "self", tmp_path)] == [3000, 4000]
 
 
 def test_the_estimate_is_near_what_a_run_allocates():
     system = atom(3, 12, potential="-1/sqrt(r^2 + x + y + z + 2)")
-    estimate = footprint.peak_memory(system, footprint.Work(engine="tensor", steps=2), 1)
-    libraries = footprint.peak_memory(atom(1, 2), footprint.Work(engine="tensor"), 1).used
+    estimate = memory.peak_memory(system, memory.Work(engine="tensor", steps=2), 1)
+    libraries = memory.peak_memory(atom(1, 2), memory.Work(engine="tensor"), 1).used
     tracemalloc.start()
     try:
         drive(system)
@@ -160,7 +161,7 @@ def test_the_estimate_is_near_what_a_run_allocates():
 def test_a_ulimit_on_one_rank_refuses_on_both(python):
     script = """
         import resource
-        from tdsez_fem import parallel
+        from tdsez_fem.runtime import parallel
         system = tz.System(box(*[uniform(-10, 10, 100)] * 3), potential="-1/sqrt(r^2 + 1)")
         if parallel.rank() == 1:
             resource.setrlimit(resource.RLIMIT_AS, (2_500_000_000, resource.RLIM_INFINITY))

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 import tdsez_fem as tz
 from tdsez_fem import meshes, splines
-from tdsez_fem.operators import operators
+from tdsez_fem.engines.building import operators
 
 GRADINGS = {
     "uniform": meshes.uniform(-4, 4, 10),

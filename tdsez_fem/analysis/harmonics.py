@@ -10,7 +10,7 @@ from scipy import fft, signal
 
 from ..arrays import Array
 from ..errors import one_of, positive_number, whole_number
-from ..run import Run
+from ..results.run import Run
 from .signals import FORMS, During, emission
 from .windows import check_window, window_weights
 

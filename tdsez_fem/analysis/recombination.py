@@ -6,14 +6,14 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..arrays import Array
+from ..checks.threshold import threshold as wall_potential
 from ..errors import finite_number, warn, whole_number
 from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..model.coefficient import Points
-from ..model.threshold import threshold as wall_potential
-from ..run import Run
+from ..results.run import Run
+from ..results.states import States
 from ..spaces.wavefunction import Wavefunction
-from ..states import States
 
 _NOISE = 1e-20  # of the greatest strength: dipoles have ten digits
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.boundary import outer_faces
-from ..run import Run
+from ..results.run import Run
 
 _MARGIN = 1.3  # the walls push some Rydberg states above the vacuum level, where they go unseen
 _INITIAL = 0.1  # a state that starts with this population was not filled by the field

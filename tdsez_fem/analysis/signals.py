@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import finite_number, one_of, positive_number, warn
-from ..model.cutoff import sampled_return_energy
-from ..model.pulse import Pulse
-from ..model.quiver import NOTHING_ESCAPES, keldysh_exponent
-from ..model.waveforms import dominant_frequency
-from ..run import Run
+from ..model.fields.cutoff import sampled_return_energy
+from ..model.fields.pulse import Pulse
+from ..model.fields.quiver import NOTHING_ESCAPES, keldysh_exponent
+from ..model.fields.waveforms import dominant_frequency
+from ..results.run import Run
 
 FORMS = {"acceleration": 0, "velocity": 1, "position": 2}
 """Each with how often it must be differentiated to give the acceleration."""

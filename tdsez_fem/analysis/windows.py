@@ -7,7 +7,7 @@ from scipy import signal
 
 from ..arrays import Array
 from ..errors import warn
-from ..model.pulse import Pulse, motion
+from ..model.fields.pulse import Pulse, motion
 
 _ON = 1e-3  # of the peak field
 _FAIR = 0.6  # of what a window on the pulse lets through: a fifth of a decade in S

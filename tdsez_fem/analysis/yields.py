@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import finite_number, warn
-from ..run import Run
+from ..results.run import Run
 from . import rydberg
 
 # Shares of the yield. The first doubt is a strict bound, and so may be larger than the second.

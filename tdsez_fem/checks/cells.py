@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..meshes.product import ProductMesh
-from ..model import roughness
 from ..model.system import System
 from ..spaces.wavefunction import Wavefunction
+from . import discontinuities
 from .levels import POOR, Levels, named
 from .sampling import CellErrors
 
@@ -26,7 +26,7 @@ def with_cusps(
     """
     if _is_3d(system) or system.mesh.dimension != 2:
         return parts
-    for centre in roughness.survey(system).singularities:
+    for centre in discontinuities.survey(system).singularities:
         if centre.power != 1:
             continue
         densities = np.array([psi.density(*centre.place) for psi in states])
@@ -57,7 +57,7 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
     at_a_cusp = width * (_AIM / shares[n]) ** (0.5 if _is_3d(system) else 1)
     if part.axis is None:
         where, cure = system.V.place(centre.round(2) + 0.0), "as by cell= or Gmsh's mesh size"
-        places = [point.place for point in roughness.survey(system).singularities]
+        places = [point.place for point in discontinuities.survey(system).singularities]
         if any(np.linalg.norm(x - centre) <= 1.5 * width for x in places):
             enough = min(enough, at_a_cusp)
             cure = "by a Gmsh mesh with a point there, whose size grades the cells towards it"
@@ -65,7 +65,7 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
         name = system.mesh.coordinates[part.axis]
         where = f"{name} from {centre[0] - width / 2:.4g} to {centre[0] + width / 2:.4g}"
         cure = "or raise the degree"
-        places = [point.place[part.axis] for point in roughness.survey(system).singularities]
+        places = [point.place[part.axis] for point in discontinuities.survey(system).singularities]
         if system.mesh.dimension > 1 and any(abs(x - centre[0]) <= 1.5 * width for x in places):
             enough = min(enough, at_a_cusp)
             cure = "by grading each axis with meshes.strong_field(..., finest=)"

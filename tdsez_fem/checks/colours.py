@@ -8,8 +8,8 @@ from scipy import fft
 
 from ..arrays import Array
 from ..meshes.frame import AXIS_NAMES, Frame
-from ..model.pulse import Pulse, motion
-from ..timeline import Schedule
+from ..model.fields.pulse import Pulse, motion
+from ..model.fields.timeline import Schedule
 
 _BAND = 1.2  # the ratio of one band's frequencies to the last one's
 _FEWEST_CYCLES = 1.5  # in the whole field: anything slower is a push, and no wave

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
 from ..meshes.product import ProductMesh
-from ..model import roughness
 from ..operators.interface import Operators
+from ..runtime import parallel
 from ..solvers.eigen import Eigenpairs
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import Wavefunction
-from . import cells, walls
+from . import cells, discontinuities, walls
 from .levels import Levels
 from .product_samples import ProductSamples
 from .sampling import Samples
@@ -46,7 +45,7 @@ class Examination:
 
     def problems(self) -> list[str]:
         """What the user should be told."""
-        levels, rough = self._levels, roughness.survey(self._levels.system).flaws
+        levels, rough = self._levels, discontinuities.survey(self._levels.system).flaws
         # A rough potential has been warned of already, with the exact cause.
         coarse = None if rough else cells.too_coarse(levels, self._parts)
         if cells.total(self._parts)[0] > _GROSS * levels.scales[0]:

@@ -12,15 +12,15 @@ from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..meshes.unstructured import Mesh
 from ..model.absorber import Absorber, lined_faces
-from ..model.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
-from ..model.threshold import threshold, vacuum_level
-from ..operators.images import Images
+from ..model.fields.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
+from ..model.fields.timeline import Schedule
 from ..operators.interface import Mat, Operators
+from ..operators.state_cache import Images
 from ..solvers.methods import Method
-from ..timeline import Schedule
 from . import time_step
 from .colours import Colours, colours
-from .watch import Pending
+from .monitor import Pending
+from .threshold import threshold, vacuum_level
 
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
 

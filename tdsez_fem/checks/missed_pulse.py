@@ -7,7 +7,7 @@ a first one has left. It is none if a run goes on with the pulse that it has alr
 import json
 
 from ..errors import warn
-from ..model.laser import Laser
+from ..model.fields.laser import Laser
 from ..spaces.wavefunction import Wavefunction
 
 _seen_through: set[tuple[int, float]] = set()

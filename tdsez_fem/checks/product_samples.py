@@ -17,12 +17,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from .. import parallel
 from ..arrays import Array
+from ..linalg import slabs
 from ..model.boundary import outer_faces
 from ..model.coefficient import Points
 from ..model.system import System
-from ..spaces import slabs
+from ..runtime import parallel
 from ..spaces.product import Axis, ProductSpace
 from .sampling import CellErrors, Wall
 

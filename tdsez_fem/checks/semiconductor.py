@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from ..arrays import Array
 from ..errors import warn
 from ..meshes.product import ProductMesh
-from ..model import readings, slips
+from ..model import change_detection, slips
 from ..model.coefficient import Coefficient
-from ..model.layers import Bands, Structure
+from ..model.semiconductors.layers import Bands, Structure
 from ..model.system import System
 from ..spaces.integrals import Sampler
 from ..spaces.wavefunction import Wavefunction
@@ -51,7 +51,7 @@ class Comparison(NamedTuple):
 
 def check_units(system: System, *, near: float | None = None, fields: Array | None = None) -> None:
     """Warn if a semiconductor's potential, or what is asked of it, lacks its unit."""
-    points, extent = readings.scattered(system.mesh, _SAMPLES), _extent(system)
+    points, extent = change_detection.scattered(system.mesh, _SAMPLES), _extent(system)
     m, has_materials = system.m.unchecked(points), _bands(system) is not None
     if not (has_materials or slips.is_device(extent, m)):
         return
@@ -76,7 +76,7 @@ def check_levels(
     if _bands(system) is None:
         return
     if lowest:
-        V = system.V.unchecked(readings.scattered(system.mesh, _SAMPLES))
+        V = system.V.unchecked(change_detection.scattered(system.mesh, _SAMPLES))
         slips.check_confinement(energies.min() - V.max(), _extent(system))
     levels = two_band_levels(system, energies, states)
     found = _comparisons(levels, energies, in_a_dot=system.mesh.dimension == 3)

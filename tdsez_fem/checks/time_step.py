@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import timeline
 from ..arrays import Array
-from ..model.laser import Laser
-from ..model.quiver import RETURNING
+from ..model.fields import timeline
+from ..model.fields.laser import Laser
+from ..model.fields.quiver import RETURNING
+from ..model.fields.timeline import Schedule
 from ..solvers.methods import METHODS, Method
-from ..timeline import Schedule
 from .colours import Colours
 
 _IMPULSE_ERROR = 0.015  # of the range of the vector potential

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..backend import basix
+from ..linalg import slabs
 from ..model.boundary import outer_wall
 from ..model.coefficient import Points
 from ..model.system import System
-from ..spaces import slabs
+from ..runtime.backend import basix
 from ..spaces.unstructured import UnstructuredSpace, geometry, lagrange_element
 from .sampling import CellErrors, Wall
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model import roughness
 from ..model.coefficient import Points
 from ..model.system import System
+from . import discontinuities
 from .levels import POOR, Levels, named
 from .sampling import Samples, Wall
 
@@ -142,7 +142,7 @@ def _held(
     held = np.any(by_wall, axis=0) & (depth > kinetic)
     if held.all() or (levels.lowest and held.any() and (held[0] or not _is_basis(levels))):
         hint = f", which lies above {V[untilted < -0.9 * depth].min():.3g} hartree"
-        if roughness.survey(system).singularities:  # the well then has no bottom
+        if discontinuities.survey(system).singularities:  # the well then has no bottom
             hint = " without the bias"
         yield (
             f"the bias holds {named(np.flatnonzero(held))} against {_title(wall)}, outside the "

@@ -4,13 +4,14 @@ import os
 import sys
 from argparse import Namespace
 
-from .. import footprint, parallel
+from ..checks import memory
 from ..deck import flags, tools
 from ..deck import job as jobs
-from ..deck.dressing import Dressed
 from ..deck.job import Job
-from ..parallel import echo
-from ..progress import Progress, note
+from ..deck.kramers_henneberger import Dressed
+from ..runtime import parallel
+from ..runtime.parallel import echo
+from ..runtime.progress import Progress, note
 from ..storage.directory import Directory
 
 
@@ -23,8 +24,8 @@ def run(options: Namespace) -> None:
     if verbose := job.deck["Verbose"]:
         echo(_summary(job))
     sys.argv[1:] = petsc = job.flags.petsc  # PETSc reads them as it starts, below
-    from ..backend import PETSc
     from ..deck import running
+    from ..runtime.backend import PETSc
 
     directory = Directory(options.out, job.deck.path.stem)
     try:
@@ -87,8 +88,7 @@ def _summary(job: Job) -> str:
         "deck": f"{deck.path}" + " (legacy)" * deck.legacy,
         "mesh": repr(system.mesh),
         "basis": f"{basis} of degree {system.order}, {deck['BoundaryType'].title()} walls",
-        "unknowns": "about " * (not hasattr(system.mesh, "axes"))
-        + f"{footprint.unknowns(system):,}",
+        "unknowns": "about " * (not hasattr(system.mesh, "axes")) + f"{memory.unknowns(system):,}",
     }
     if deck["NBoundStates"]:
         rows["states"] = f"{deck['NBoundStates']} nearest {deck['TargetEigenvalue']:g} hartree"
@@ -100,12 +100,11 @@ def _summary(job: Job) -> str:
         rows["steps"] = f"{steps:,} of {deck['TimeStep']:g} by {deck['Propagator']}"
         rows["steps"] += f", with an absorber {absorber.width:g} bohr wide" if absorber else ""
         if count := job.work.snapshots:
-            size = _size(16 * count * footprint.unknowns(system))
+            size = _size(16 * count * memory.unknowns(system))
             rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"
-    memory = job.memory
     rows["engine"] = job.work.engine
-    rows["memory"] = f"about {_size(memory)} on {job.ranks} rank(s)"
-    rows["memory"] += f", or {_size(memory / job.ranks)} on each" * (job.ranks > 1)
+    rows["memory"] = f"about {_size(job.memory)} on {job.ranks} rank(s)"
+    rows["memory"] += f", or {_size(job.memory / job.ranks)} on each" * (job.ranks > 1)
     return "\n".join(f"{name:10} {text}" for name, text in rows.items())
 
 

@@ -16,7 +16,7 @@ from .arguments import RANK_VARIABLES
 
 _PACKAGES = ("numpy", "scipy", "h5py", "numba", "sympy", "lark", "matplotlib", "meshio", "rich")
 _STACK = """
-from tdsez_fem.backend import MPI, PETSc, SLEPc, dolfinx
+from tdsez_fem.runtime.backend import MPI, PETSc, SLEPc, dolfinx
 vendor, number = MPI.get_vendor()
 numbers = {"complex PETSc": PETSc.Sys.getVersion(), "SLEPc": SLEPc.Sys.getVersion(), vendor: number}
 parts = [f"{name} {number[0]}.{number[1]}" for name, number in numbers.items()]
@@ -26,7 +26,7 @@ print(f"DOLFINx {dolfinx.__version__}", *parts, sep=", ")
 """
 _SOLVE = """
 import tdsez_fem as tz
-from tdsez_fem.parallel import size
+from tdsez_fem.runtime.parallel import size
 well = tz.System(tz.meshes.box(tz.meshes.uniform(-8, 8, 16)), potential="x^2/2", engine="assembled")
 error = abs(tz.eigenstates(well, 1).energies[0] - 0.5)
 assert error < 1e-9, f"the oscillator's ground state is wrong by {error:.1e}"
@@ -74,7 +74,7 @@ def _findings() -> Iterator[Finding]:
     yield from (gmsh, stack)
     if not (gmsh.good and stack.good):
         return
-    cache = "from tdsez_fem.operators.compiling import cache_folder; print(cache_folder())"
+    cache = "from tdsez_fem.engines.assembly.compiling import cache_folder; print(cache_folder())"
     yield Finding("cache", *_trial(cache), "Name a writable folder in XDG_CACHE_HOME.")
     alone = Finding("one rank", *_trial(_SOLVE % 1), "Python's C headers may be missing.")
     yield alone

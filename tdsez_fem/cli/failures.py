@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .. import parallel
 from ..deck.text import BAD_VALUE, DeckError
 from ..errors import AccuracyWarning, ConvergenceError
-from ..progress import note
+from ..runtime import parallel
+from ..runtime.progress import note
 
 # The library's advice names its arguments. These are the same remedies in a deck.
 _IN_A_DECK = {

@@ -5,12 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import analysis, parallel, plot
-from ..loading import load
-from ..progress import note
-from ..run import Run
-from ..states import States
+from .. import analysis, plot
+from ..results.run import Run
+from ..results.states import States
+from ..runtime import parallel
+from ..runtime.progress import note
 from ..storage.directory import Directory
+from ..storage.loading import load
 
 _MOST_STATES = 12
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import h5py
 
-from .. import parallel
-from ..model.record import Pacing
-from ..progress import note
+from ..observables.record import Pacing
+from ..runtime import parallel
+from ..runtime.progress import note
 from ..storage import hdf5
 from ..storage.directory import Directory
 from .settings import OVERRIDE, Deck

@@ -11,16 +11,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
-from ..run import Run
+from ..results.run import Run
+from ..results.states import States
+from ..runtime import parallel
 from ..spaces.product import ProductSpace
-from ..states import States
 from ..storage import hdf5
 from ..storage.directory import Directory
 from ..version import __version__
-from .dressing import Dressed
 from .job import Job
+from .kramers_henneberger import Dressed
 
 _ENERGIES = (
     "kinetic_energy", "potential_energy", "interaction_energy", "energy", "inverse_mass", "norm",

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..model.coefficient import Coefficient, Points
-from ..model.quiver import RETURNING
+from ..model.fields.quiver import RETURNING
 from .settings import Deck
 
 _SAMPLES = 20_001

@@ -6,11 +6,11 @@ from typing import Any
 from .. import meshes
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh
-from ..model.expression import Expression
+from ..model.expressions.expression import Expression
 from ..model.system import System
 from . import knots
-from .dressing import dress
 from .fields import Field
+from .kramers_henneberger import dress
 from .settings import Deck
 
 _ENDS = [name + axis for name in ("LMin", "LMax", "Offset") for axis in "XYZ"]

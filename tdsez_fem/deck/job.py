@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import comparison, parallel, timeline
 from ..arrays import Array
-from ..footprint import Work, peak_memory
+from ..checks.memory import Work, peak_memory
 from ..meshes.product import ProductMesh
 from ..model.absorber import Absorber, absorbing_potential
 from ..model.coefficient import Field as Sampled
 from ..model.coefficient import Formula, Points
-from ..model.record import Record
+from ..model.fields import timeline
 from ..model.system import System
+from ..observables.record import Record
+from ..runtime import comparison, parallel
 from . import checkpointing, geometry, initial, keys, settings, sizing, text, values
 from .fields import Field, binding_energy
 from .flags import Flags
@@ -251,7 +252,7 @@ def _by_mean_force(deck: Deck, system: System) -> bool:
     method, mass = deck["AccelerationMethod"], system.m.expression
     if method == "discrete" or (method == "auto" and (not mass or mass.names & {*mass.variables})):
         return False
-    from ..model.derivatives import NotSmooth, symbolic  # SymPy takes a second to start
+    from ..model.expressions.derivatives import NotSmooth, symbolic  # SymPy takes a second to start
 
     for key, coefficient in (("Potential", system.V), ("Mass", system.m)):
         try:

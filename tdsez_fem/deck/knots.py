@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from .. import meshes
 from ..arrays import Array
-from ..model.expression import Expression
+from ..model.expressions.expression import Expression
 from .fields import Field, binding_energy
 from .settings import Deck
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..checks import discontinuities
+from ..checks.memory import unknowns
+from ..drivers.eigenstates import eigenstates
+from ..engines.building import operators
 from ..errors import AccuracyWarning
-from ..footprint import unknowns
-from ..operators import operators
-from ..progress import note
+from ..results.states import States
+from ..runtime.progress import note
 from ..solvers.conventions import runs
-from ..states import States
-from ..stationary import eigenstates
-from .dressing import Dressed
 from .job import Job
+from .kramers_henneberger import Dressed
 
 
 class _Trial(NamedTuple):
@@ -57,12 +58,14 @@ def _build_operators(job: Job) -> None:
     system = job.system
     if not isinstance(system.potential, Dressed):
         operators(system)
+        discontinuities.check(system)
         return
     cells = np.prod([len(axis) - 1.0 for axis in system.mesh.axes])  # type: ignore[union-attr]
     points = cells * system.gauss_points**system.mesh.dimension
     # Once to look for symmetries, and once to keep the values.
     with system.potential.showing_progress(2 * points / job.ranks):
         operators(system)
+    discontinuities.check(system)
 
 
 def _nearest(job: Job) -> tuple[_Trial, float]:

@@ -7,20 +7,20 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from .. import comparison, parallel
-from ..evolution import propagate
-from ..loading import load
-from ..marching import OutOfTime
-from ..model.record import PacedRecord, Pacing
-from ..operators import gpu
-from ..progress import note
-from ..resumption import Change, NotTheStoredRun
-from ..run import Run
+from ..drivers.propagate import propagate
+from ..drivers.resumption import Change, NotTheStoredRun
+from ..drivers.time_loop import OutOfTime
+from ..engines import gpu
+from ..observables.record import PacedRecord, Pacing
+from ..results.run import Run
+from ..results.states import States
+from ..runtime import comparison, parallel
+from ..runtime.progress import note
 from ..spaces.product import ProductSpace
 from ..spaces.wavefunction import space_of
-from ..states import States
 from ..storage import eigendata, hdf5, runs
 from ..storage.directory import Directory
+from ..storage.loading import load
 from . import checkpointing, dipole_matrix, export, initial, levels, tools
 from .job import Job
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ..model.expression import Expression
+from ..model.expressions.expression import Expression
 from . import dialect, keys, text, values
 from .keys import KEYS
 from .text import BAD_KEY, DeckError, Entry

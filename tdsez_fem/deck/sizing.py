@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from .. import engines, footprint
-from ..footprint import Wording, Work
+from ..checks import memory
+from ..checks.memory import Wording, Work
+from ..engines import choice
 from ..model.coefficient import Formula
-from ..model.record import Record
 from ..model.system import System
+from ..observables.record import Record
 from .fields import Field
 from .flags import Flags
 from .settings import Deck
@@ -25,10 +26,10 @@ _WORDING = Wording(
 
 def work_of(deck: Deck, system: System, flags: Flags) -> Work:
     """The search for the states."""
-    if deck["NBoundStates"] > (unknowns := footprint.unknowns(system)):
+    if deck["NBoundStates"] > (unknowns := memory.unknowns(system)):
         raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
     with deck.blame("Engine"):
-        engine = engines.choose(system, flags.petsc_names)
+        engine = choice.choose(system, flags.petsc_names)
     return Work(engine=engine, sought=deck["NBoundStates"])
 
 
@@ -44,7 +45,7 @@ def with_run(
     components = zip(field.texts, field.sampled()[1], strict=True)
     pushed = frozenset(system.mesh.coordinates.index(axis) for axis, E in components if E.any())
     if not isinstance(initial, dict):
-        mixed = footprint.mixed_axes(system, initial, pushed)
+        mixed = memory.mixed_axes(system, initial, pushed)
     else:  # one eigenstate has a parity wherever the system has a mirror
         mixed = pushed if len(initial) == 1 else frozenset(system.mesh.moving)
     return replace(
@@ -60,6 +61,6 @@ def with_run(
 
 def check(deck: Deck, system: System, work: Work) -> None:
     try:
-        footprint.check(system, work, deck["MemoryLimit"], _WORDING)
+        memory.check(system, work, deck["MemoryLimit"], _WORDING)
     except MemoryError as error:
         raise DeckError(f"{deck.path}: {error}") from None

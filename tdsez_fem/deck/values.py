@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .. import units
 from ..errors import suggestion
-from ..model.expression import FUNCTIONS, Expression
+from ..model.expressions.expression import FUNCTIONS, Expression
 
 LONGEST_EXPRESSION = 50_000
 """In characters."""

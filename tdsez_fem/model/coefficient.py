@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import finite_number, positive_number
-from .expression import Expression
-from .functions import Function
+from .expressions.expression import Expression
+from .expressions.functions import Function
 
 type Formula = float | str | Callable[..., Any]
 

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import one_of, whole_number
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh, UnstructuredMesh
-from . import readings, slips
+from . import change_detection, slips
 from .coefficient import Coefficient, Formula, Points, Unavailable
 
 type Walls = str | Mapping[str, str | Sequence[str]]
@@ -90,7 +90,7 @@ class System:
 
     def _check_units(self) -> None:
         with suppress(ValueError):  # a function that fails is reported where it is used
-            heaviest = np.max(self.m.unchecked(readings.scattered(self.mesh, 16)))
+            heaviest = np.max(self.m.unchecked(change_detection.scattered(self.mesh, 16)))
             slips.check_mass(heaviest)
             slips.check_extent(np.ptp(self.mesh.bounds, axis=1).max(), heaviest)
 
@@ -104,7 +104,7 @@ class System:
     def changed(self) -> list[str]:
         """The arguments whose functions give other values than when the system was made."""
         first, now = self._first_readings, self._readings()
-        return [name for name in first if readings.differ(first[name], now[name])]
+        return [name for name in first if change_detection.differ(first[name], now[name])]
 
     def check_available(self, needs: Iterable[str]) -> None:
         """Refuse if one of the named arguments is lost."""
@@ -129,10 +129,10 @@ class System:
 
     def _readings(self) -> dict[str, Any]:
         found: dict[str, Any] = {
-            f.name: readings.of_coefficient(f, self.mesh) for f in (self.V, self.m)
+            f.name: change_detection.of_coefficient(f, self.mesh) for f in (self.V, self.m)
         }
         if self.terms and not any(isinstance(term, Unavailable) for term in self.terms):
-            found["terms"] = readings.of_terms(self.terms, self.mesh.dimension)
+            found["terms"] = change_detection.of_terms(self.terms, self.mesh.dimension)
         return found
 
     @cached_property

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import comparison, native, parallel
 from ..arrays import Array
-from ..model import readings
+from ..engines.assembled.engine import AssembledOperators
+from ..model import change_detection
 from ..model.system import System, WeakForm
-from ..operators.assembled import AssembledOperators
+from ..runtime import comparison, native, parallel
 from ..spaces.wavefunction import Wavefunction, space_of
 from .transfer import vector_of
 
@@ -32,7 +32,7 @@ def means(system: System, term: WeakForm, states: Sequence[Wavefunction]) -> Arr
 def _basis(system: System, term: WeakForm) -> AssembledOperators:
     native.settle()
     if parallel.size() > 1:
-        form = readings.of_terms([term], system.mesh.dimension)
+        form = change_detection.of_terms([term], system.mesh.dimension)
         comparison.require_same(mesh=system.mesh, degree=system.order, term=form)
     bare = replace(system, potential=0, mass=1, terms=(), engine="assembled")
     return AssembledOperators(bare, space_of(bare))

@@ -6,7 +6,7 @@ a_α = −⟨μ (∂_α V + E_α)⟩ + Re ∫ Σ_k [μ ∂_kμ ∂_kψ* ∂_αψ
 from collections import defaultdict
 from typing import Any
 
-from ..model.derivatives import numeric, symbolic, symbols
+from ..model.expressions.derivatives import numeric, symbolic, symbols
 from ..model.system import System
 from ..operators.interface import Term
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import comparison, parallel
 from ..arrays import Array
 from ..errors import warn
+from ..linalg import slabs
 from ..model.coefficient import Coefficient, Formula
 from ..model.packet import Gaussian
 from ..operators.interface import Operators, Vec
-from ..spaces import slabs
+from ..runtime import comparison, parallel
 from ..spaces.wavefunction import Wavefunction
 
 _LOSS = 1e-6  # of the norm

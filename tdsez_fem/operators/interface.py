@@ -1,22 +1,20 @@
 """What the solvers and the observables may ask of an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
-from ..backend import PETSc
+from ..linalg import rows, slabs
+from ..linalg.krylov import as_vec
 from ..model.coefficient import Field
 from ..model.system import System
-from ..spaces import slabs
+from ..runtime import parallel
 from ..spaces.wavefunction import Space
-from . import rows
 
 type Mat = Any
 type Vec = Any
@@ -218,23 +216,3 @@ class Operators(ABC):
 
 def multiple_of_overlap(matrix: Mat) -> complex | None:
     return matrix.getAttr(MULTIPLE)
-
-
-@contextmanager
-def as_vec(values: Array, like: Mat) -> Iterator[Vec]:
-    """This rank's entries as a PETSc vector. It shares their memory if they are fit for that."""
-    if (spares := like.getAttr("spares")) is None:
-        like.setAttr("spares", spares := [])
-    entries = np.require(values.reshape(-1), complex, ["C", "W"])
-    vector = spares.pop() if spares else like.createVecRight()
-    vector.placeArray(entries)
-    try:
-        yield vector
-    finally:
-        vector.resetArray()
-        spares.append(vector)
-
-
-def petsc_option(name: str) -> bool:
-    """Whether the user has set a PETSc option."""
-    return PETSc.Options().hasName(name)

@@ -15,8 +15,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from .. import parallel
 from ..arrays import Array
+from ..runtime import parallel
 from .cuts import Cut
 from .labels import Scales
 from .outlines import outline

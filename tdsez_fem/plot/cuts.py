@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
 from ..errors import finite_number, one_of
 from ..meshes.product import ProductMesh
@@ -15,7 +14,8 @@ from ..meshes.unstructured import Mesh
 from ..model import slips
 from ..model.coefficient import Coefficient, Points
 from ..model.system import System
-from ..progress import note
+from ..runtime import parallel
+from ..runtime.progress import note
 from ..spaces.unstructured import number_nodes
 from ..spaces.wavefunction import Wavefunction
 from .labels import Scales, Unit

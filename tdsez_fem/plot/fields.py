@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ..arrays import Array
 from ..model.system import System
+from ..results.states import States
 from ..spaces.wavefunction import Wavefunction
-from ..states import States
 from . import canvas, cuts
 from .canvas import Target
 from .cuts import Cut, View

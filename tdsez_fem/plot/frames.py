@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .. import footprint, parallel
 from ..arrays import Array
+from ..checks import memory
 from ..errors import whole_number
-from ..run import Run
+from ..results.run import Run
+from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
 from . import canvas, cuts
 from .canvas import Target
@@ -91,7 +92,7 @@ def movie(
     frame = 8.0 * math.prod(map(len, cut.shown.values()))
     frame += _GIF_FRAME_BYTES * (writer == "pillow") / parallel.size()
     count, cure = len(run.snapshots), "a run with fewer snapshots"
-    footprint.check_arrays(count * frame, f"{count:,} frames", cure, memory_limit)
+    memory.check_arrays(count * frame, f"{count:,} frames", cure, memory_limit)
     times, densities, label, norm = _densities(run.snapshots, cut, scales, log=log)
     V = _potential(run, cut, scales)  # on every rank
 

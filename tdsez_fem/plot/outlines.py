@@ -32,7 +32,7 @@ def outline(cut: Cut) -> Array:
 @lru_cache(maxsize=1)
 def _borders(mesh: UnstructuredMesh) -> Array:
     """The regions' surfaces as small simplices, indexed [piece, corner, axis]."""
-    from ..backend import basix
+    from ..runtime.backend import basix
 
     element, connectivity = geometry(mesh)
     cell = basix.CellType[mesh.shape.name]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..analysis import Ionisation, Recombination, Spectrum, WaveletMap
 from ..analysis.signals import FORMS
 from ..errors import one_of, positive_number
-from ..model.pulse import Pulse, polarised_axes, samples
+from ..model.fields.pulse import Pulse, polarised_axes, samples
 from . import canvas
 from .canvas import Target
 from .labels import Scales, Unit, UnitNames

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..arrays import Array
+from ..drivers.bloch_equations import BlochRun
 from ..errors import one_of
-from ..few_level import BlochRun
 from ..meshes.frame import AXIS_NAMES
-from ..model.record import UNITS
-from ..run import Run
+from ..observables.record import UNITS
+from ..results.run import Run
 from . import canvas
 from .canvas import Target
 from .labels import Scales, Unit, UnitNames

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
-from .. import parallel
 from ..arrays import Array
+from ..linalg import rows
 from ..model.coefficient import Field, Points
-from ..operators import rows
 from ..operators.interface import Operators, Term
+from ..runtime import parallel
 
 _DEGENERATE = 1e-9
 _EVEN_WEIGHT = (1.0, 0.618, 0.382)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .. import parallel, threads
 from ..arrays import Array
-from ..backend import PETSc
 from ..errors import ConvergenceError
 from ..operators.interface import Operators
-from ..progress import Progress
+from ..runtime import parallel, threads
+from ..runtime.backend import PETSc
+from ..runtime.progress import Progress
 from . import conventions, dense
 from .searches import TOLERANCE, Davidson, ShiftInvert
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import native
 from ..arrays import Array
-from ..backend import PETSc, SLEPc
+from ..engines.gpu import for_eigensolver
 from ..errors import ConvergenceError
-from ..operators.gpu import for_eigensolver
-from ..operators.interface import Operators, Vec, petsc_option
-from ..operators.linear import reason_name
-from ..progress import Progress
+from ..linalg.krylov import petsc_option, reason_name
+from ..operators.interface import Operators, Vec
+from ..runtime import native
+from ..runtime.backend import PETSc, SLEPc
+from ..runtime.progress import Progress
 
 TOLERANCE = 1e-12
 """Of the backward error ‖Hc − εMc‖/((‖H‖ + |ε| ‖M‖) ‖c‖)."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..linalg import rows
 from ..model.coefficient import Field
-from ..operators import rows
-from ..operators.images import Images
 from ..operators.interface import Mat, Operators, StepSolver
+from ..operators.state_cache import Images
+from .extrapolation import Guess, Trend
 from .methods import Method
 from .stiff import StiffSteps
-from .trend import Guess, Trend
 
 TOLERANCE = 1e-12
 """Of each solve, relative to the wavefunction."""

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..operators import rows
-from ..operators.images import Images
+from ..linalg import rows
 from ..operators.interface import Mat, Operators, StepSolver
+from ..operators.state_cache import Images
 
 # Of dt times the standard deviation of the energy. Below it, a tail that a step cannot follow
 # moves the mean energy by a small part of 1/dt.

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from .. import parallel
 from ..arrays import Array
+from ..linalg import slabs
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import Mesh, UnstructuredMesh
 from ..model.coefficient import Points
-from . import slabs
+from ..runtime import parallel
 from .product import Axis, ProductSpace
 from .unstructured import UnstructuredSpace, geometry, lagrange_element
 
@@ -87,7 +87,7 @@ class _CellRule:
     """A quadrature rule on the reference cell, and the maps from there to the mesh's cells."""
 
     def __init__(self, mesh: UnstructuredMesh, exactness: int) -> None:
-        from ..backend import basix
+        from ..runtime.backend import basix
 
         self._mesh = mesh
         self.local, self.weights = basix.make_quadrature(basix.CellType[mesh.shape.name], exactness)

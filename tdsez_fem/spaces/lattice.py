@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay
 
-from .. import comparison, parallel
 from ..arrays import Array
-from . import slabs
+from ..linalg import slabs
+from ..runtime import comparison, parallel
 from .product import ProductSpace
 from .unstructured import UnstructuredSpace, geometry
 from .wavefunction import Space, Wavefunction

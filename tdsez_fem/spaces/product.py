@@ -10,8 +10,8 @@ from scipy.interpolate import BSpline
 
 from .. import splines
 from ..arrays import Array
+from ..linalg import slabs
 from ..meshes.product import ProductMesh
-from . import slabs
 
 _POINTS_AT_ONCE = 4096
 

@@ -62,7 +62,7 @@ class UnstructuredSpace:
 
     def locate(self, places: Array) -> tuple[Array, Array]:
         """The cell of each row of coordinates, −1 outside, and its place on the reference cell."""
-        from ..backend import dolfinx
+        from ..runtime.backend import dolfinx
 
         domain, tree = self._search
         padded = np.pad(places, [(0, 0), (0, 3 - self.mesh.dimension)])
@@ -116,7 +116,7 @@ class UnstructuredSpace:
 
     @cached_property
     def _search(self) -> tuple[Any, Any]:
-        from ..backend import MPI, dolfinx
+        from ..runtime.backend import MPI, dolfinx
 
         domain = distribute(self.mesh, MPI.COMM_SELF)
         # Curved cells bulge a little beyond the box round their nodes.
@@ -154,7 +154,7 @@ def node_keys(mesh: UnstructuredMesh, degree: int, cells: Array) -> Array:
 
 
 def lagrange_element(mesh: UnstructuredMesh, degree: int, variant: str = "gll_warped") -> Any:
-    from ..backend import basix
+    from ..runtime.backend import basix
 
     cell, nodes = basix.CellType[mesh.shape.name], basix.LagrangeVariant[variant]
     return basix.create_element(basix.ElementFamily.P, cell, degree, nodes)
@@ -162,7 +162,7 @@ def lagrange_element(mesh: UnstructuredMesh, degree: int, variant: str = "gll_wa
 
 def geometry(mesh: UnstructuredMesh) -> tuple[Any, Array]:
     """The element that maps the cells, and their nodes in its order instead of Gmsh's."""
-    from ..backend import dolfinx
+    from ..runtime.backend import dolfinx
 
     domain = dolfinx.io.gmsh.ufl_mesh(mesh.element_type, mesh.dimension, np.float64)
     element = domain.ufl_coordinate_element()
@@ -177,7 +177,7 @@ def geometry(mesh: UnstructuredMesh) -> tuple[Any, Array]:
 
 def distribute(mesh: UnstructuredMesh, comm: Any) -> Any:
     """The DOLFINx mesh, partitioned over a communicator's ranks."""
-    from ..backend import dolfinx
+    from ..runtime.backend import dolfinx
 
     element, cells = geometry(mesh)
     given = slice(None if comm.rank == 0 else 0)

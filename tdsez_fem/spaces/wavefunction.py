@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import comparison, parallel
 from ..arrays import Array
 from ..errors import finite_number
+from ..linalg import slabs
 from ..meshes.product import ProductMesh
 from ..model.system import System
-from . import integrals, slabs
+from ..runtime import comparison, parallel
+from . import integrals
 from .product import ProductSpace
 from .unstructured import UnstructuredSpace, number_nodes
 

@@ -1,3 +1,3 @@
 """Results on disk. docs/files.md describes the format, which is permanent."""
 
-from .. import isolated_h5py  # noqa: F401
+from ..runtime import isolated_h5py  # noqa: F401

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from .. import comparison, parallel
-from ..progress import note
+from ..runtime import comparison, parallel
+from ..runtime.progress import note
 
 IDENTITY_LENGTH = 12
 _LOCK_OF_ALL = ".tdsez-fem.lock"

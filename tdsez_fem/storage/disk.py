@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .. import parallel
 from ..arrays import Array
+from ..runtime import parallel
 
 # What a file system answers if it has no fsync, as VirtualBox's shares and CIFS have none for
 # folders. A failure to write has other codes.

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import h5py
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
 from ..model.system import System
+from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction, alike
 from . import hdf5, header
 from .directory import Directory

@@ -11,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
-from ..spaces import slabs
+from ..linalg import slabs
+from ..runtime import parallel
 from ..version import __version__
 from . import disk
 

@@ -10,11 +10,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import parallel
 from ..meshes.product import ProductMesh, box, cylinder
 from ..meshes.unstructured import Mesh, UnstructuredMesh
 from ..model.coefficient import describe, restore
 from ..model.system import System
+from ..runtime import parallel
 from ..spaces.product import ProductSpace
 from ..spaces.unstructured import UnstructuredSpace
 from ..spaces.wavefunction import Space, space_of

@@ -12,10 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import parallel
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..model.system import System
+from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
 from . import checkpoints, hdf5, header, runs, tables
 from .checkpoints import Checkpoint, reserve_one

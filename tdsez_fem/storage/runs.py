@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .. import comparison, parallel
 from ..arrays import Array
 from ..model.system import System
+from ..runtime import comparison, parallel
 from ..spaces.wavefunction import Space, Wavefunction
 from . import checkpoints, hdf5, header, tables
 from .checkpoints import Checkpoint

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..model.record import UNITS, VECTORS
+from ..observables.record import UNITS, VECTORS
 
 # The series in each table, after the time. The first five are the paper's, column for column.
 _TABLES = {

@@ -1,0 +1,5 @@
+"""Finds the jumps, spikes and singularities of a coefficient that the mesh does not follow."""
+
+from .flaws import check, survey
+
+__all__ = ["check", "survey"]

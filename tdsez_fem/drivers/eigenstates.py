@@ -1,0 +1,159 @@
+"""The stationary Schrödinger equation."""
+
+import os
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..checks import discontinuities, memory, semiconductor
+from ..checks.eigenstates import Examination
+from ..checks.levels import POOR
+from ..engines.building import engine_of, operators
+from ..errors import ConvergenceError, finite_number, warn, whole_number
+from ..model.system import System
+from ..operators.interface import Operators
+from ..results.states import States
+from ..runtime.progress import note
+from ..solvers import eigen
+from ..solvers.conventions import level_widths, runs
+from ..spaces.wavefunction import Wavefunction
+from ..storage import eigendata
+from ..storage.directory import Directory
+from . import collective
+
+# By dimension: how many matrix entries MUMPS factorises sooner than MINRES gets by without them.
+_FACTORISABLE = {2: 1e8, 3: 5e6}
+
+
+@collective.solve
+def eigenstates(
+    system: System,
+    count: int,
+    *,
+    near: float | None = None,
+    whole_levels: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    memory_limit: float | None = None,
+) -> States:
+    """The lowest `count` states of a system, or those nearest an energy, in ascending order.
+
+    The states are orthonormal, real if H is, and the same on any engine and number of ranks.
+
+    Args:
+        near: An energy, in hartree.
+        whole_levels: Return more than `count` states rather than cut a degenerate level, or one
+            that only the mesh's error splits.
+        out: A directory to store them in.
+        memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
+            need more is refused at once, by a `MemoryError`.
+    """
+    count = whole_number("count", count)
+    near = None if near is None else finite_number("near", near)
+    work = memory.Work(engine=engine_of(system), sought=count, near=near is not None)
+    memory.check(system, work, memory_limit)
+    if out is None:
+        return _solve_and_warn(system, count, near, whole_levels, memory_limit)
+    with Directory.claim(out) as directory:
+        states = _solve_and_warn(system, count, near, whole_levels, memory_limit)
+        # A script that is run again to resume comes here first, and must find its run in place.
+        if not eigendata.belong_to_run(directory, states):
+            directory.set_aside(keep_states=False)
+            eigendata.write(directory.path("static/EigenData"), states)
+    return states
+
+
+def _solve_and_warn(
+    system: System, count: int, near: float | None, whole: bool, memory_limit: float | None
+) -> States:
+    operators(system)  # which refuses a coefficient that fails, before any check samples it
+    discontinuities.check(system)
+    semiconductor.check_units(system, near=near)
+    states = solve(system, count, near, whole=whole, memory_limit=memory_limit).warned()
+    semiconductor.check_levels(system, states.energies, states, lowest=near is None)
+    return states
+
+
+class Solution(NamedTuple):
+    states: States
+    problems: list[str]
+    """The reasons to doubt them."""
+
+    def warned(self) -> States:
+        for problem in self.problems:
+            warn(problem)
+        return self.states
+
+
+def solve(
+    system: System,
+    count: int,
+    near: float | None = None,
+    *,
+    whole: bool = False,
+    memory_limit: float | None = None,
+) -> Solution:
+    """As `eigenstates`, for a caller that may try several times before it tells the user."""
+    slack = POOR if whole and system.mesh.dimension > 1 else 0.0  # on a line no level is degenerate
+    ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
+    functions = [Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors]
+    examination = Examination(ops, pairs, functions, lowest=near is None)
+    if slack and len(kept := _whole_levels(pairs, count, near, examination)) < len(functions):
+        pairs, functions = pairs.pick(kept), [functions[n] for n in kept]
+        examination = Examination(ops, pairs, functions, lowest=near is None)
+
+    numbers = np.arange(len(functions)) if near is None else None
+    states = States(
+        system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=numbers
+    )
+    # Whoever asks for every state of a basis wants the matrix's own spectrum.
+    return Solution(states, examination.problems() if count < ops.size else [])
+
+
+def _eigenpairs(
+    system: System,
+    count: int,
+    near: float | None,
+    whole: bool,
+    slack: float,
+    memory_limit: float | None,
+) -> tuple[Operators, eigen.Eigenpairs]:
+    ops = operators(system)
+    if near is not None and _may_assemble(ops, count, memory_limit):
+        ops = operators(replace(system, engine="assembled"))
+    try:
+        return ops, eigen.solve(ops, count, near, whole=whole, slack=slack)
+    except ConvergenceError as error:
+        if not _may_assemble(ops, count, memory_limit):
+            raise
+        note(f"{error}; trying the assembled engine")
+    ops = operators(replace(system, engine="assembled"))
+    return ops, eigen.solve(ops, count, near, whole=whole, slack=slack)
+
+
+def _whole_levels(
+    pairs: eigen.Eigenpairs, count: int, near: float | None, examination: Examination
+) -> Array:
+    """The numbers of the `count` wanted states, and of those that share a level with one."""
+    energies = pairs.energies
+    widths = examination.level_widths() + level_widths(energies, pairs.kinetic)
+    wanted = np.argsort(energies if near is None else np.abs(energies - near), kind="stable")[
+        :count
+    ]
+    levels = runs(energies, np.maximum(widths[:-1], widths[1:]))
+    return np.concatenate([level for level in levels if np.isin(level, wanted).any()])
+
+
+def _may_assemble(ops: Operators, count: int, memory_limit: float | None) -> bool:
+    """Whether the user allows a factorised matrix, it would help, and it is small enough."""
+    degree, dimension = ops.space.degree, ops.dimension
+    entries = ops.size * (degree + 2) ** dimension
+    if ops.space.basis == "bspline":  # in 2D they are extracted from a Lagrange matrix
+        entries = entries * degree**2 if dimension == 2 else ops.size * (2 * degree + 1) ** 3
+    return (
+        ops.system.engine == "auto"
+        and ops.costly_inverse
+        and entries <= _FACTORISABLE[ops.dimension]
+        and memory.fits(ops.system, memory.Work(engine="assembled", sought=count), memory_limit)
+    )

@@ -1,0 +1,131 @@
+"""How far to trust computed levels."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import Array
+from ..checks import discontinuities
+from ..errors import AccuracyWarning, warn
+from ..meshes.product import ProductMesh, box
+from ..meshes.unstructured import Mesh
+from ..model.boundary import AT_THE_WALL, outer_faces, rims
+from ..model.system import HIGHEST_DEGREE, System
+from ..results import display
+from ..results.states import States
+from ..units import meV
+from . import collective
+from .eigenstates import solve
+
+_GRADING = 0.37 ** np.arange(1, 17)  # of a cell, down to 1e-7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorEstimate(display.Tabular):
+    """An entry for each state. Prints as a table."""
+
+    errors: Array
+    """By how much each energy differs from that at the higher degree, in hartree."""
+    energies: Array
+    """Those at the higher degree."""
+    degree: int
+    wall_weights: Array
+    """The share of each density in the outer twentieth of the mesh, weighted towards the wall."""
+
+    @property
+    def at_wall(self) -> Array:
+        """Whether the wall confines the state, and so raises or lowers its energy."""
+        return self.wall_weights > AT_THE_WALL
+
+    def _table(self) -> display.Table:
+        figures = zip(self.errors, self.wall_weights, self.at_wall, strict=True)
+        rows = [
+            [
+                str(n),
+                f"{error:.1e}",
+                f"{error / meV:.1e}",
+                f"{weight:.0e}",
+                "at the wall" * int(flag),
+            ]
+            for n, (error, weight, flag) in enumerate(figures)
+        ]
+        head = ["n", "error (hartree)", "error (meV)", "weight at the wall", ""]
+        return display.Table(f"Errors of the levels, against degree {self.degree}", head, rows)
+
+
+@collective.solve
+def estimate_errors(states: States) -> ErrorEstimate:
+    """Solve again at a higher degree, and look for states that still have weight at the wall.
+
+    In 1D the cells are also graded towards any roughness of the potential that they miss.
+    The estimate is of the basis alone. It cannot see a wall that is too near, which `at_wall`
+    flags, nor cells whose sides miss a curved interface.
+    """
+    if not isinstance(states, States):
+        raise TypeError(f"states must come from eigenstates, not be a {type(states).__name__}")
+    system = states.system
+    near_wall = rims(system, _far_walls(system))
+    weights = states._between().means(lambda points: np.asarray(sum(f(points) for f in near_wall)))
+    finer = _raised(system)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # they were given
+        energies = _same_levels(states, finer)
+    result = ErrorEstimate(np.abs(states.energies - energies), energies, finer.order, weights)
+    if result.at_wall.any():
+        warn(
+            f"states {np.flatnonzero(result.at_wall).tolist()} have weight at the wall. Unless the "
+            "wall is real, their error exceeds the estimate: enlarge the mesh, or if a bias has "
+            "drawn them there, ask for those near= the well's level"
+        )
+    return result
+
+
+def _far_walls(system: System) -> tuple[str, ...] | None:
+    """The outer faces, less one on which V is singular, as at the origin of a radial equation."""
+    mesh, faces = system.mesh, outer_faces(system)
+    if faces is None or mesh.dimension > 1:
+        return faces
+    poles = [point.place.item() for point in discontinuities.survey(system).singularities]
+    return tuple(face for face in faces if mesh.bounds[0, mesh.faces.index(face)] not in poles)
+
+
+def _raised(system: System) -> System:
+    """By two where that is cheap, since on a symmetric mesh one more degree may change little."""
+    step = min(2 if system.mesh.dimension < 3 else 1, HIGHEST_DEGREE - system.order)
+    if step == 0:
+        raise ValueError(f"degree {system.order} is the highest, and leaves none to compare with")
+    degree, quadrature = system.order + step, system.gauss_points + step
+    return replace(system, mesh=_graded(system), degree=degree, quadrature=quadrature)
+
+
+def _graded(system: System) -> Mesh:
+    """In 1D, the mesh with cells that shrink towards each jump, spike or singularity it misses.
+
+    At such a place a higher degree changes little, however great the error is.
+    """
+    mesh, flaws = system.mesh, discontinuities.survey(system).flaws
+    if not isinstance(mesh, ProductMesh) or mesh.dimension > 1 or not flaws:
+        return mesh
+    (axis,), (interfaces,) = mesh.axes, mesh.interfaces
+    places = np.concatenate([flaw.places[:, 0] for flaw in flaws])
+    widths = np.diff(axis)[np.searchsorted(axis[1:-1], places)]
+    steps = np.outer(widths, _GRADING)
+    added = np.concatenate([places[:, None] + steps, places[:, None] - steps], axis=None)
+    added = added[(axis[0] < added) & (added < axis[-1])]
+    added = added[np.abs(added[:, None] - axis).min(axis=1) > 1e-10 * np.abs(axis).max()]
+    cuts = [*interfaces, *places, *added]
+    return box(axis, interfaces={"x": cuts})
+
+
+def _same_levels(states: States, finer: System) -> Array:
+    if states.numbers is not None:
+        return solve(finer, int(states.numbers.max()) + 1).states.energies[states.numbers]
+    centre, count = (states.energies.min() + states.energies.max()) / 2, len(states) + 2
+    while True:
+        energies = solve(finer, count, centre).states.energies
+        if np.abs(energies - centre).max() > np.ptp(states.energies) / 2:
+            return energies[
+                linear_sum_assignment(np.subtract.outer(states.energies, energies) ** 2)[1]
+            ]
+        count *= 2

@@ -1,0 +1,1 @@
+"""The assembled engine: sparse PETSc matrices, on any mesh."""

@@ -1,0 +1,1 @@
+"""From UFL forms to matrices, by DOLFINx. Every engine's integrals start here."""

@@ -1,0 +1,132 @@
+"""From the weak forms to sparse matrices, by DOLFINx."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ... import forms
+from ...arrays import Array
+from ...meshes.generators import generate
+from ...meshes.product import ProductMesh
+from ...meshes.unstructured import Mesh
+from ...model.coefficient import Points
+from ...operators.interface import Vec
+from ...runtime.backend import PETSc, basix, dolfinx, ufl
+from ...spaces.unstructured import distribute
+from .compiling import compile_form, is_real
+
+
+class _Compiled(NamedTuple):
+    form: Any
+    coefficient: Any
+    constants: list[Any]
+    dtype: type
+
+
+class Assembler:
+    """A distributed DOLFINx mesh with its Lagrange space and its Gauss points."""
+
+    def __init__(
+        self, mesh: Mesh, degree: int, gauss_points: int, comm: Any, *, revolved: bool
+    ) -> None:
+        self.domain = distribute(generate(mesh) if isinstance(mesh, ProductMesh) else mesh, comm)
+        cell, exactness = self.domain.basix_cell(), 2 * gauss_points - 1
+        variant = basix.LagrangeVariant.gll_warped
+        element = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
+        self.space = dolfinx.fem.functionspace(self.domain, element)
+        self._psi, self._phi = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        self._dx = ufl.dx(self.domain, metadata={"quadrature_degree": exactness})
+        if revolved:
+            self._dx = forms.Revolved(self._dx)
+
+        samples = basix.ufl.quadrature_element(cell, degree=exactness)
+        self._samples = dolfinx.fem.functionspace(self.domain, samples)
+        self.points = self._gauss_points(mesh.dimension)
+        self._compiled: dict[Callable[..., Any], _Compiled] = {}
+        self._matrices: dict[type, Any] = {}
+
+    def matrix(self, form: Callable[..., Any], f: Array | None = None, *values: Array) -> Any:
+        """Assemble a form, with a coefficient sampled at `points` and with some constants.
+
+        The result is SciPy's, with this rank's rows and its local numbers of the columns. All share
+        one pattern of entries. A real form is integrated in real arithmetic.
+        """
+        compiled, coefficient, constants, dtype = self._form(form, f is not None, values)
+        if f is not None:
+            coefficient.x.array[:] = f
+        for constant, value in zip(constants, values, strict=True):
+            constant.value = value
+        if dtype not in self._matrices:
+            pattern = dolfinx.fem.create_sparsity_pattern(self._form(forms.overlap).form)
+            pattern.finalize()
+            self._matrices[dtype] = dolfinx.la.matrix_csr(pattern, dtype=dtype)
+        matrix = self._matrices[dtype]
+        matrix.set_value(0)
+        dolfinx.fem.assemble_matrix(matrix, compiled)
+        matrix.scatter_reverse()
+        self.columns = matrix.index_map(1)
+        starts = matrix.indptr[: self.columns.size_local + 1]
+        shape = self.columns.size_local, self.columns.size_local + self.columns.num_ghosts
+        entries = matrix.data[: starts[-1]].copy(), matrix.indices[: starts[-1]].copy()
+        return sparse.csr_array((*entries, starts.copy()), shape=shape)
+
+    def action(self, form: Callable[..., Any]) -> Callable[[Array], Vec]:
+        """A function from this rank's coefficients of ψ to the form's value for each φ."""
+        dtype = float if is_real(form(self._psi, self._phi, self._dx)) else complex
+        psi = dolfinx.fem.Function(self.space, dtype=dtype)
+        compiled = compile_form(form(psi, self._phi, self._dx), dtype)
+
+        def part(values: Array) -> Array:
+            psi.x.array[: len(values)] = values
+            psi.x.scatter_forward()
+            vector = dolfinx.fem.assemble_vector(compiled)
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            return vector.array[: len(values)].copy()
+
+        def act(c: Array) -> Vec:
+            image = part(c) if dtype is complex else part(c.real) + 1j * part(c.imag)
+            return PETSc.Vec().createWithArray(image, comm=self.domain.comm)
+
+        return act
+
+    def _form(
+        self, form: Callable[..., Any], sampled: bool = False, values: Sequence[Array] = ()
+    ) -> _Compiled:
+        if form not in self._compiled:
+            self._compiled[form] = self._compile(form, sampled, values, float)
+        return self._compiled[form]
+
+    def _compile(
+        self, form: Callable[..., Any], sampled: bool, values: Sequence[Array], dtype: type
+    ) -> _Compiled:
+        coefficient = dolfinx.fem.Function(self._samples, dtype=dtype) if sampled else None
+        constants = [dolfinx.fem.Constant(self.domain, v.astype(dtype)) for v in values]
+        arguments = [coefficient, *constants] if sampled else constants
+        weak_form = form(self._psi, self._phi, *arguments, self._dx)
+        if dtype is float and not is_real(weak_form):
+            return self._compile(form, sampled, values, complex)
+        return _Compiled(compile_form(weak_form, dtype), coefficient, constants, dtype)
+
+    def source(self, f: Array) -> Vec:
+        """∫ f φ* for each Lagrange function φ."""
+        if forms.source not in self._compiled:
+            coefficient = dolfinx.fem.Function(self._samples, dtype=complex)
+            compiled = compile_form(forms.source(self._phi, coefficient, self._dx), complex)
+            self._compiled[forms.source] = _Compiled(compiled, coefficient, [], complex)
+        compiled, coefficient, *_ = self._compiled[forms.source]
+        coefficient.x.array[:] = f
+        vector = dolfinx.fem.petsc.assemble_vector(compiled)
+        vector.ghostUpdate(addv=True, mode=True)  # add the shared entries to their owners
+        return vector
+
+    def integral(self, f: Array) -> complex:
+        return self.source(f).sum()  # the Lagrange functions add up to 1
+
+    def _gauss_points(self, dimension: int) -> Points:
+        space = self._samples
+        coordinates = space.tabulate_dof_coordinates()[:, :dimension]
+        cells = np.empty(len(coordinates), dtype=int)
+        cells[space.dofmap.list] = np.asarray(self.domain.topology.original_cell_index)[:, None]
+        return Points(list(coordinates.T.copy()), cells)

@@ -1,0 +1,1 @@
+"""The engine for one axis: band matrices, and time steps in a compiled loop."""

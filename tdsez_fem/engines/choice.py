@@ -1,0 +1,134 @@
+"""Which engine a system gets. The choice is made here alone, and before anything is built.
+
+So the estimate of the memory knows it, and needs no DOLFINx for that.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..meshes.product import ProductMesh
+from ..model.coefficient import Points
+from ..model.system import System
+from ..runtime import parallel
+
+GPU_OPTION = "eigen_mat_type"
+"""The PETSc option that names the type of the eigensolver's matrices."""
+
+# The tensor engine's work for each unknown grows with the length of an axis.
+_LONGEST_AXIS = 2000
+# Beyond this ratio of masses, or of a potential to the kinetic energy that a cell can hold, the
+# tensor engine iterates for longer than it takes to factorise an assembled matrix.
+_STIFF = 100
+_MOST_POINTS = 100_000  # of the Gauss points, at which that ratio is looked for
+_ROUNDING = 1e-14
+
+
+def choose(system: System, petsc_options: Iterable[str]) -> str:
+    """The name "tensor" or "assembled", given the names of the PETSc options that are set."""
+    options = needing_matrices(system, petsc_options)
+    if system.engine == "tensor" and options:
+        raise ValueError(
+            f"the PETSc option -{options[0]} needs a stored matrix, which engine='tensor' does not "
+            "have; use engine='assembled' or 'auto'"
+        )
+    if system.engine != "auto":
+        return system.engine
+    if options or system.terms or not isinstance(system.mesh, ProductMesh):
+        return "assembled"
+    if system.mesh.dimension == 1:
+        return "tensor"
+    too_long = max(functions_by_axis(system)) > _LONGEST_AXIS
+    return "assembled" if too_long or parallel.on_root(lambda: _is_stiff(system)) else "tensor"
+
+
+def needing_matrices(system: System, petsc_options: Iterable[str]) -> tuple[str, ...]:
+    """Those of some options' names that only the assembled engine can follow."""
+    prefixes: tuple[str, ...] = ("pc_", "st_pc_", "sub_", "mat_mumps", "st_mat_mumps", GPU_OPTION)
+    if system.mesh.dimension == 1:  # the banded solve has no KSP to take them
+        prefixes += ("ksp_type",)
+    return tuple(sorted(name for name in petsc_options if name.startswith(prefixes)))
+
+
+def functions_by_axis(system: System) -> list[int]:
+    """The size of the basis on each axis of a product mesh, walls included."""
+    mesh, p = system.mesh, system.order
+    assert isinstance(mesh, ProductMesh)
+    if system.basis == "lagrange":
+        return [(len(axis) - 1) * p + 1 for axis in mesh.axes]
+    pairs = zip(mesh.axes, mesh.interfaces, strict=True)
+    return [len(axis) - 1 + p + (p - 1) * len(kinks) for axis, kinks in pairs]
+
+
+@lru_cache(maxsize=1)
+def _is_stiff(system: System) -> bool:
+    """Whether H is far from any sum over the axes, which is the tensor engine's preconditioner."""
+    # The engine reports a coefficient that fails, or is not finite.
+    with suppress(ValueError), np.errstate(all="ignore"):
+        return _stiffness(system) > _STIFF
+    return False
+
+
+def _stiffness(system: System) -> float:
+    mesh = system.mesh
+    assert isinstance(mesh, ProductMesh)
+    rules = [_gauss_rule(axis, system.gauss_points) for axis in mesh.axes]
+    picks = _picks(system, mesh, [x for x, _ in rules])
+    V, mu = _sample(system, [x[pick] for (x, _), pick in zip(rules, picks, strict=True)])
+
+    # Take from V the closest sum over the axes: its mean over the other axes, for each in turn.
+    rest = V
+    for d in range(mesh.dimension):
+        mean = rest
+        for other in set(range(mesh.dimension)) - {d}:
+            x, weights = rules[other]
+            weights = weights * x if mesh.coordinates[other] == "rho" else weights
+            shares = np.add.reduceat(weights, picks[other])  # with those of the points left out
+            mean = np.average(mean, axis=other, weights=shares, keepdims=True)
+        rest = rest - mean
+    rest = np.abs(rest) - _ROUNDING * np.abs(V).max()
+
+    widths = [
+        np.diff(axis)[pick // system.gauss_points]
+        for axis, pick in zip(mesh.axes, picks, strict=True)
+    ]
+    kinetic = mu.max() * sum((system.order / h) ** 2 for h in np.ix_(*widths))
+    return max(mu.max() / mu.min(), np.max(rest / kinetic))
+
+
+def _gauss_rule(axis: Array, count: int) -> tuple[Array, Array]:
+    offsets, weights = np.polynomial.legendre.leggauss(count)
+    centres, halves = (axis[:-1, None] + axis[1:, None]) / 2, np.diff(axis)[:, None] / 2
+    return (centres + halves * offsets).ravel(), (halves * weights).ravel()
+
+
+def _picks(system: System, mesh: ProductMesh, lines: Sequence[Array]) -> list[Array]:
+    """The places among each axis's Gauss points at which to sample: all, if there are few.
+
+    Otherwise they are spread evenly. Thin layers and spikes would fall between those, so the
+    points beside each interface are added, and those about the potential's extremes.
+    """
+    if math.prod(map(len, lines)) <= _MOST_POINTS:
+        return [np.arange(len(x)) for x in lines]
+    count = round((_MOST_POINTS / 3) ** (1 / mesh.dimension))
+    spread = [np.unique(np.linspace(0, len(x) - 1, count).astype(int)) for x in lines]
+    V, _ = _sample(system, [x[pick] for x, pick in zip(lines, spread, strict=True)])
+    extremes = np.unravel_index([V.argmin(), V.argmax()], V.shape)
+    picks = []
+    for x, even, found, cuts in zip(lines, spread, extremes, mesh.interfaces, strict=True):
+        gap = len(x) / count
+        about = even[found, None] + np.linspace(-gap, gap, count // 3).round().astype(int)
+        beside = np.searchsorted(x, cuts[:: 1 + len(cuts) // count])[:, None] + np.array([-1, 0])
+        picks.append(np.unique(np.r_[even, about.ravel(), beside.ravel()].clip(0, len(x) - 1)))
+    return picks
+
+
+def _sample(system: System, lines: Sequence[Array]) -> tuple[Array, Array]:
+    """V, with the centrifugal term, and 1/m on a grid."""
+    points = Points(np.ix_(*lines))
+    V = system.V(points) + system.centrifugal(points) if system.azimuthal else system.V(points)
+    return np.broadcast_to(V, points.shape), system.inverse_mass(points)

@@ -1,0 +1,1 @@
+"""A user's formulas, as text or as Python functions."""

@@ -1,0 +1,1 @@
+"""Materials, and the structures that are made of them."""

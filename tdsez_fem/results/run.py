@@ -1,0 +1,81 @@
+"""The result of a propagation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..arrays import Array
+from ..errors import suggestion
+from ..model.fields import pulse as pulses
+from ..model.system import System, WeakForm
+from ..observables.record import NEED_STATES, UNITS
+from ..spaces.wavefunction import Wavefunction
+from . import display
+from .states import NO_ENGINE, States
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(display.Tabular):
+    """Each recorded series is an attribute with a row for each time: `run.time`, `run.position`.
+
+    All are in atomic units and in the length gauge, and none is divided by the norm.
+    """
+
+    system: System
+    series: Mapping[str, Array]
+    """All that was recorded, by name."""
+    final: Wavefunction
+    """The last wavefunction; of an unfinished run, the last that was stored."""
+    snapshots: Sequence[Wavefunction]
+    inputs: Mapping[str, Any]
+    """The arguments of `propagate`, as plain data."""
+    engine: str
+    complete: bool
+    """False for a run that was killed, or is still going."""
+    states: States | None
+    """The eigenstates that the amplitudes belong to. None if they belong to other functions."""
+
+    def __post_init__(self) -> None:
+        if self.states is not None and self.states.engine == NO_ENGINE:
+            object.__setattr__(self, "states", None)  # an analysis would take them for levels
+
+    @property
+    def pulse(self) -> pulses.Pulse | None:
+        """The laser, if it was given as a `Pulse`."""
+        data = self.inputs["laser"].get("pulse")
+        return pulses.restore(data) if data else None
+
+    def measure(self, term: WeakForm) -> Array:
+        """⟨ψ|A|ψ⟩ at each snapshot, for a function of (psi, phi, dx) that returns A's UFL form."""
+        if not self.snapshots:
+            raise ValueError("measure needs snapshots; pass record=Record(snapshots=...)")
+        from ..observables import custom  # a stored run loads without DOLFINx
+
+        return custom.means(self.system, term, self.snapshots)
+
+    def __getattr__(self, name: str) -> Array:
+        series = self.__dict__.get("series", {})
+        if name in series:
+            return series[name]
+        if name not in UNITS:
+            raise AttributeError(f"a run has no {name!r}{suggestion(name, UNITS)}")
+        if name in NEED_STATES and self.inputs["project"] is None:
+            how = "pass project=states"
+        elif name.endswith("_current") and self.states is None:
+            how = "pass eigenstates as project="
+        elif name == "ehrenfest_acceleration":
+            how = "pass record=Record(ehrenfest=True)"
+        else:
+            how = "name it in Record(observables=...)"
+        raise AttributeError(f"this run did not record {name!r}; {how}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.series]
+
+    def _table(self) -> display.Table:
+        title = (
+            f"{'Run' if self.complete else 'Unfinished run'} of {len(self.time)} rows and "
+            f"{len(self.snapshots)} snapshots: {self.inputs['method']}, "
+            f"dt = {self.inputs['dt']:g}, {self.engine} engine"
+        )
+        return display.first_and_last(title, self.series)

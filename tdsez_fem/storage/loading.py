@@ -1,0 +1,53 @@
+"""Stored results back as objects. This needs neither DOLFINx nor MPI."""
+
+import os
+from pathlib import Path
+
+from ..errors import one_of
+from ..results.run import Run
+from ..results.states import States
+from ..runtime import comparison, parallel
+from ..runtime.progress import note
+from . import eigendata, runs
+from .directory import Directory, require_same_path
+
+
+def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run | States:
+    """The run stored in a directory, finished or not; or if it has none, its eigenstates.
+
+    The path of a `static/EigenData_*.h5` file, or of its folder, gives the states in any case.
+
+    Args:
+        name: Which calculation, where several decks have run in the directory.
+    """
+    path = Path(directory).expanduser()
+    require_same_path(path, "directory")
+    comparison.require_same(name=name)
+    if path.is_file():
+        if not path.name.startswith("EigenData_"):
+            raise ValueError(
+                f"name the directory that holds the results, not the file {str(path)!r}"
+            )
+        return _states(path)
+    folder = Directory(path, name)
+    if name is not None and (names := parallel.on_root(Directory(path).names)):
+        one_of("name", name, names)
+    static = parallel.on_root(lambda: folder.find("static/EigenData") or folder.find("EigenData"))
+    recorded = runs.read(folder)
+    if recorded is None:
+        if static is None:
+            problem = "holds no results of tdsez-fem" if path.is_dir() else "does not exist"
+            raise FileNotFoundError(f"{str(path)!r} {problem}")
+        return _states(static)
+    if not recorded.complete:
+        note(f"the run in {path} is unfinished")
+    wanted = recorded.inputs["project"]
+    ours = static and wanted and wanted == eigendata.stored_fingerprint(static)
+    if wanted and not ours:
+        note(f"{path} no longer holds the states of its run, so run.states is None")
+    return Run(**recorded._asdict(), states=_states(static) if static and ours else None)
+
+
+def _states(path: Path) -> States:
+    with parallel.agreed():
+        return States(**eigendata.read(path))
