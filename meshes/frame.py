@@ -29,13 +29,13 @@ class Frame(ABC):
         return AXIS_NAMES if self.cylindrical else self.coordinates
 
     @property
-    def moving(self) -> tuple[int, ...]:
+    def dipole_axes(self) -> tuple[int, ...]:
         """The numbers of the coordinates along which a field may push. Vectors within the engines
         have these components alone."""
         return (1,) if self.cylindrical else tuple(range(self.dimension))
 
     def in_space(self, vector: Array) -> Array:
-        """An array whose first index runs over `moving`, with a zero for each other direction."""
+        """An array indexed first by `dipole_axes`, with a zero added for each other direction."""
         if not self.cylindrical:
             return vector
         return np.concatenate([np.zeros((2, *vector.shape[1:])), vector])

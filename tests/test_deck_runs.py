@@ -271,7 +271,7 @@ def test_a_deck_resumes_to_a_later_end_but_not_with_other_physics(run, capsys):
 def test_an_extension_that_fails_leaves_no_stale_export(run, monkeypatch):
     run(WELL + DRIVE + "OutputStrideWFS = 4\nFinalTime = 0.5\n")
     assert Path("td/my_wfs.h5").exists()
-    monkeypatch.setattr("tdsez_fem.drivers.time_loop.March.run", lambda *_: open("td", "w"))  # noqa: SIM115
+    monkeypatch.setattr("tdsez_fem.drivers.time_loop.TimeLoop.run", lambda *_: open("td", "w"))  # noqa: SIM115
     assert cli.main(["run", "my.inp", "--resume", "--set", "FinalTime=1"]) == 1
     assert not list(Path("td").glob("my_*"))
     assert tz.load(".").final.time == 0.5

@@ -32,8 +32,10 @@ def atom(**options):
 def test_a_run_within_a_symmetry_equals_the_whole(initial, laser, faces, share, basis, monkeypatch):
     system, sizes = atom(basis=basis), []
     engine, states = type(operators(system)), tz.eigenstates(system, 4)
-    narrow = engine.narrow
-    monkeypatch.setattr(engine, "narrow", lambda ops, c: sizes.append(ops.size) or narrow(ops, c))
+    restrict = engine.restrict
+    monkeypatch.setattr(
+        engine, "restrict", lambda ops, c: sizes.append(ops.size) or restrict(ops, c)
+    )
     options = {"laser": laser or None, "dt": 0.05, "until": 0.6, "project": states}
     options["absorber"] = tz.Absorber(width=4, faces=faces)
     ours = tz.propagate(system, initial, **options)

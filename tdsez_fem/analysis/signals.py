@@ -121,11 +121,11 @@ def _only_vibrates(binding: float, mass: float, omega: float, peak: float) -> bo
 
 def _binding_energy(run: Run) -> float:
     """Of the initial state; or if the field has been at it before, of the state most populated."""
-    outset = run.inputs["outset"]
-    if outset["vacuum_level"] is None:
+    initial_summary = run.inputs["outset"]
+    if initial_summary["vacuum_level"] is None:
         return 0.0
     if run.inputs["start"] <= max(run.pulse.start if run.pulse else 0, 0):
-        return outset["vacuum_level"] - outset["energy"]
+        return initial_summary["vacuum_level"] - initial_summary["energy"]
     if run.states is None or "populations" not in run.series:
         return 0.0
-    return outset["vacuum_level"] - run.states.energies[run.populations[0].argmax()]
+    return initial_summary["vacuum_level"] - run.states.energies[run.populations[0].argmax()]

@@ -30,9 +30,11 @@ class Examination:
     ) -> None:
         system, energies = ops.system, pairs.energies
         if system.terms:
-            means = [ops.brackets(row[None], ops.potential, row[None]) for row in pairs.vectors]
+            means = [
+                ops.matrix_elements(row[None], ops.potential, row[None]) for row in pairs.vectors
+            ]
             energies = pairs.kinetic + np.ravel(means).real
-        scales = np.maximum(pairs.kinetic, ops.quantum)
+        scales = np.maximum(pairs.kinetic, ops.level_spacing)
         self._levels = Levels(system, energies, pairs.kinetic, scales, lowest)
         self._samples = _samples(ops, pairs.vectors, states)
         self._parts = cells.with_cusps(system, self._samples.cell_errors(energies), states)

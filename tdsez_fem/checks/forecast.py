@@ -11,11 +11,11 @@ from ..errors import warn
 from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..meshes.unstructured import Mesh
-from ..model.absorber import Absorber, lined_faces
+from ..model.absorber import Absorber, absorbing_faces_of
 from ..model.fields.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
 from ..model.fields.timeline import Schedule
 from ..operators.interface import Mat, Operators
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 from ..solvers.methods import Method
 from . import time_step
 from .colours import Colours, colours
@@ -25,7 +25,7 @@ from .threshold import threshold, vacuum_level
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
 
 
-class Outset(NamedTuple):
+class InitialSummary(NamedTuple):
     """The initial state's norm, its field-free energy and its mass, and where the continuum is."""
 
     norm: float
@@ -38,23 +38,28 @@ class Outset(NamedTuple):
 
     @staticmethod
     def of(
-        ops: Operators, state: Images, lined: Sequence[str] | None, leaned: Sequence[str]
-    ) -> "Outset":
+        ops: Operators,
+        state: StateCache,
+        absorbing_faces: Sequence[str] | None,
+        confining_faces: Sequence[str],
+    ) -> "InitialSummary":
         norm = state.mean(ops.overlap).real.item()
         energy, mass = (
             state.mean(ops.hamiltonian).real.item() / norm,
-            norm / state.glance(ops.inverse_mass).item(),
+            norm / state.expectation(ops.inverse_mass).item(),
         )
-        at_wall = threshold(ops.system, energy, lined, leaned)
-        return Outset(norm, energy, mass, at_wall, vacuum_level(ops.system, energy, at_wall))
+        at_wall = threshold(ops.system, energy, absorbing_faces, confining_faces)
+        return InitialSummary(
+            norm, energy, mass, at_wall, vacuum_level(ops.system, energy, at_wall)
+        )
 
 
 class Plan(NamedTuple):
     """A run that is about to start."""
 
     operators: Operators
-    state: Images
-    outset: Outset
+    state: StateCache
+    initial_summary: InitialSummary
     schedule: Schedule
     method: Method
     absorber: Absorber | None
@@ -66,7 +71,7 @@ class Plan(NamedTuple):
 
 def check_clear_of(absorber: Mat, plan: Plan) -> None:
     """Warn if the absorber would eat the state where it stands, which would pass for ionisation."""
-    rate = -2 * plan.state.mean(absorber).imag.item() / plan.outset.norm
+    rate = -2 * plan.state.mean(absorber).imag.item() / plan.initial_summary.norm
     if (loss := -math.expm1(-rate * plan.duration)) > 1e-3:
         warn(
             f"the initial state reaches into the absorber, which would take {loss:.1%} of it in "
@@ -76,14 +81,14 @@ def check_clear_of(absorber: Mat, plan: Plan) -> None:
 
 def forecast(plan: Plan) -> Pending:
     """Warn if the box, the cells or the step cannot hold the motion that is to come."""
-    schedule, mass = plan.schedule, plan.outset.mass
-    if not len(schedule.pushed) and (problem := _reflected_at_rest(plan)):
+    schedule, mass = plan.schedule, plan.initial_summary.mass
+    if not len(schedule.driven_axes) and (problem := _reflected_at_rest(plan)):
         warn(problem)
     if not schedule.laser.describe():
         return Pending()
 
     wave = colours(schedule, plan.operators.system.mesh)
-    binding = _binding_if_freed(plan.outset, wave) if wave else None
+    binding = _binding_if_freed(plan.initial_summary, wave) if wave else None
     absorbed = excited = None
     if wave and binding is not None:
         for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
@@ -97,7 +102,7 @@ def forecast(plan: Plan) -> Pending:
         dt = schedule.times[1] - schedule.times[0]
         excited = time_step.problem_at_resonance(dt, plan.method, wave)
     gain = _resonant_gain(wave) / mass if wave else math.inf
-    return Pending(absorbed, excited, plan.outset.energy + gain, step_named=bool(too_long))
+    return Pending(absorbed, excited, plan.initial_summary.energy + gain, step_named=bool(too_long))
 
 
 def _resonant_gain(wave: Colours) -> float:
@@ -108,44 +113,52 @@ def _resonant_gain(wave: Colours) -> float:
     return float(wave.energies.sum()) * max(30, 0.002 * (wave.frequency * wave.duration) ** 2)
 
 
-def _binding_if_freed(outset: Outset, wave: Colours) -> float | None:
+def _binding_if_freed(initial_summary: InitialSummary, wave: Colours) -> float | None:
     """The binding energy; or None if there is no continuum, or the field cannot reach it."""
-    if outset.vacuum_level is None:
+    if initial_summary.vacuum_level is None:
         return None
-    binding = max(outset.vacuum_level - outset.energy, 0.0)
+    binding = max(initial_summary.vacuum_level - initial_summary.energy, 0.0)
     if binding <= wave.highest:
         return binding
-    exponent = keldysh_exponent(binding, outset.mass, wave.frequency, wave.peak_field)
+    exponent = keldysh_exponent(binding, initial_summary.mass, wave.frequency, wave.peak_field)
     return binding if exponent <= NOTHING_ESCAPES else None
 
 
 def _lowest_transition(plan: Plan) -> float:
     """ω = 4⟨T⟩/d, as in an oscillator of d dimensions; infinite if V has a tail like Coulomb's."""
-    ops, outset = plan.operators, plan.outset
-    assert outset.threshold is not None and outset.vacuum_level is not None
-    if outset.vacuum_level - outset.threshold > 1e-4 * (outset.vacuum_level - outset.energy):
+    ops, initial_summary = plan.operators, plan.initial_summary
+    assert initial_summary.threshold is not None and initial_summary.vacuum_level is not None
+    if initial_summary.vacuum_level - initial_summary.threshold > 1e-4 * (
+        initial_summary.vacuum_level - initial_summary.energy
+    ):
         return math.inf
     dimension = len(ops.system.mesh.directions)
-    return 4 * plan.state.glance(ops.kinetic).item() / outset.norm / dimension
+    return 4 * plan.state.expectation(ops.kinetic).item() / initial_summary.norm / dimension
 
 
 def _centre(plan: Plan, d: int) -> float:
     """The initial state's mean place on an axis."""
-    moving = list(plan.operators.system.mesh.moving)
-    if d not in moving:
+    dipole_axes = list(plan.operators.system.mesh.dipole_axes)
+    if d not in dipole_axes:
         return 0.0
-    return plan.state.mean(plan.operators.dipoles[moving.index(d)]).real.item() / plan.outset.norm
+    return (
+        plan.state.mean(plan.operators.dipoles[dipole_axes.index(d)]).real.item()
+        / plan.initial_summary.norm
+    )
 
 
 def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
     system, absorber = plan.operators.system, plan.absorber
-    depth, lined = (absorber.width, lined_faces(absorber, system)) if absorber else (0.0, ())
-    for d, radius in zip(system.mesh.moving, wave.radii, strict=True):
-        if not (reach := 2 * radius / plan.outset.mass):
+    depth, absorbing_faces = (
+        (absorber.width, absorbing_faces_of(absorber, system)) if absorber else (0.0, ())
+    )
+    for d, radius in zip(system.mesh.dipole_axes, wave.radii, strict=True):
+        if not (reach := 2 * radius / plan.initial_summary.mass):
             continue
         name = system.mesh.coordinates[d]
         room = min(
-            abs(wall - _centre(plan, d)) - depth * (lined is None or name + side in lined)
+            abs(wall - _centre(plan, d))
+            - depth * (absorbing_faces is None or name + side in absorbing_faces)
             for wall, side in zip(system.mesh.bounds[d], "-+", strict=True)
         )
         if room < reach:
@@ -157,9 +170,9 @@ def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
 
 
 def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
-    system, mass = plan.operators.system, plan.outset.mass
+    system, mass = plan.operators.system, plan.initial_summary.mass
     mesh, phase = system.mesh, greatest_phase(system.order, system.basis)
-    for d, energy in zip(mesh.moving, wave.energies, strict=True):
+    for d, energy in zip(mesh.dipole_axes, wave.energies, strict=True):
         k = math.sqrt(2 * RETURNING * energy)
         if k * (widest := _widest(mesh, d, 0, math.inf)) > phase:
             yield (
@@ -192,20 +205,20 @@ def _widest(mesh: Mesh, d: int, centre: float, reach: float) -> float:
 
 def _reflected_at_rest(plan: Plan) -> str | None:
     """Of a free state, with no field to speed it up."""
-    outset, mesh = plan.outset, plan.operators.system.mesh
-    if outset.threshold is None or outset.energy <= outset.threshold:
+    initial_summary, mesh = plan.initial_summary, plan.operators.system.mesh
+    if initial_summary.threshold is None or initial_summary.energy <= initial_summary.threshold:
         return None
-    k = math.sqrt(2 * outset.mass * (outset.energy - outset.threshold))
-    arrives = k / outset.mass * plan.duration > np.ptp(mesh.bounds, axis=1).min() / 2
+    k = math.sqrt(2 * initial_summary.mass * (initial_summary.energy - initial_summary.threshold))
+    arrives = k / initial_summary.mass * plan.duration > np.ptp(mesh.bounds, axis=1).min() / 2
     return _too_thin(plan.absorber, k, "this state's wavenumber") if arrives else None
 
 
 def _reflected_in_laser(plan: Plan, wave: Colours, binding: float) -> str | None:
     """A freed electron drifts with about A₀, or keeps up to a photon's energy, or had more."""
-    outset = plan.outset
-    own = outset.energy - (outset.vacuum_level or 0)
+    initial_summary = plan.initial_summary
+    own = initial_summary.energy - (initial_summary.vacuum_level or 0)
     energy = max(wave.frequency, wave.highest - binding, own)
-    k = max(2 * math.sqrt(wave.energies.max()), math.sqrt(2 * outset.mass * energy))
+    k = max(2 * math.sqrt(wave.energies.max()), math.sqrt(2 * initial_summary.mass * energy))
     return _too_thin(plan.absorber, k, "the wavenumber of the electrons that this field frees")
 
 

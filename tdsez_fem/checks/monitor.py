@@ -12,10 +12,10 @@ from ..errors import warn
 from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..model import boundary
-from ..model.coefficient import Field, Points
+from ..model.coefficient import PointFunction, Points
 from ..model.system import System
 from ..operators.interface import Mat, Operators, Term
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 from ..solvers.methods import Method
 from . import time_step
 
@@ -38,7 +38,7 @@ class Pending(NamedTuple):
     """Whether the time step has been called too long already."""
 
 
-class Watch:
+class RunMonitor:
     """Call `check` every few steps.
 
     Args:
@@ -55,8 +55,8 @@ class Watch:
     def __init__(
         self,
         operators: Operators,
-        initial: Images,
-        lined: Sequence[str] | None,
+        initial: StateCache,
+        absorbing_faces: Sequence[str] | None,
         method: Method,
         dt: float,
         *,
@@ -67,18 +67,20 @@ class Watch:
         self._dephasing, self._last_time = 0.0, math.nan
         self.pending = Pending()
         self._norm = initial.mean(operators.overlap).real.item()
-        self._absorbing = lined is None or len(lined) > 0
+        self._absorbing = absorbing_faces is None or len(absorbing_faces) > 0
         self._coarseness = operators.combine(_coarseness_terms(operators.system))
         self._coarsest = max(1, 4 * self._share(initial, self._coarseness).item()) if native else 1
-        rims, limit = _bare_rims(operators.system, lined), 10 * boundary.AT_THE_WALL
+        rims, limit = _bare_rims(operators.system, absorbing_faces), 10 * boundary.AT_THE_WALL
         self._rim, self._at_first = self._weigh(initial, list(rims.values()))
-        self.leaned: list[str] = []
+        self.confining_faces: list[str] = []
         if self._at_first >= limit:  # only then is a matrix for each face worth building
-            self.leaned = [f for f, rim in rims.items() if self._weigh(initial, [rim])[1] >= limit]
-            watched = [rim for face, rim in rims.items() if face not in self.leaned]
+            self.confining_faces = [
+                f for f, rim in rims.items() if self._weigh(initial, [rim])[1] >= limit
+            ]
+            watched = [rim for face, rim in rims.items() if face not in self.confining_faces]
             self._rim, self._at_first = self._weigh(initial, watched)
 
-    def check(self, times: Array, before: Images, states: Images) -> None:
+    def check(self, times: Array, before: StateCache, states: StateCache) -> None:
         """Look at some states, and at those a step before them."""
         once = partial(self._once, times)
         overlap = self._operators.overlap
@@ -139,24 +141,24 @@ class Watch:
             self._warned.add(kind)
             warn(message.format(when=f"by t = {times[faulty.argmax()]:g}"))
 
-    def _weigh(self, state: Images, rims: Sequence[Field]) -> tuple[Mat | None, float]:
+    def _weigh(self, state: StateCache, rims: Sequence[PointFunction]) -> tuple[Mat | None, float]:
         """The matrix of some rims together, and a state's share in them."""
         if not rims:
             return None, 0.0
         matrix = self._operators.combine([Term(lambda p: np.asarray(sum(f(p) for f in rims)))])
         return matrix, self._share(state, matrix).item()
 
-    def _share(self, states: Images, matrix: Mat) -> Array:
-        return states.glance(matrix) / self._norm
+    def _share(self, states: StateCache, matrix: Mat) -> Array:
+        return states.expectation(matrix) / self._norm
 
 
-def _bare_rims(system: System, lined: Sequence[str] | None) -> dict[str, Field]:
+def _bare_rims(system: System, absorbing_faces: Sequence[str] | None) -> dict[str, PointFunction]:
     mesh = system.mesh
-    if lined is None:
+    if absorbing_faces is None:
         return {}
     if not isinstance(mesh, ProductMesh):
-        return {} if lined else {"the outer wall": boundary.rims(system, None)[0]}
-    bare = [face for face in mesh.faces if face not in (*lined, mesh.axis_face)]
+        return {} if absorbing_faces else {"the outer wall": boundary.rims(system, None)[0]}
+    bare = [face for face in mesh.faces if face not in (*absorbing_faces, mesh.axis_face)]
     return dict(zip(bare, boundary.rims(system, bare), strict=True))
 
 

@@ -12,7 +12,10 @@ from ..runtime import parallel
 
 
 def threshold(
-    system: System, energy: float, lined: Sequence[str] | None = (), leaned: Collection[str] = ()
+    system: System,
+    energy: float,
+    absorbing_faces: Sequence[str] | None = (),
+    confining_faces: Collection[str] = (),
 ) -> float | None:
     """The potential on the lowest wall through which a state of some energy could leave.
 
@@ -28,10 +31,12 @@ def threshold(
         return None
     if isinstance(mesh := system.mesh, ProductMesh):
         outer = outer_faces(system) or ()
-        if mesh.dimension > 1 and set(leaned) & {*outer, "rho-"}:
+        if mesh.dimension > 1 and set(confining_faces) & {*outer, "rho-"}:
             return None
-        walls = [_beside(mesh, face) for face in lined or outer if face not in leaned]
-    elif leaned:
+        walls = [
+            _beside(mesh, face) for face in absorbing_faces or outer if face not in confining_faces
+        ]
+    elif confining_faces:
         return None
     else:
         corners = mesh.cell_vertices

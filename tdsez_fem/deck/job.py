@@ -11,8 +11,7 @@ from ..arrays import Array
 from ..checks.memory import Work, peak_memory
 from ..meshes.product import ProductMesh
 from ..model.absorber import Absorber, absorbing_potential
-from ..model.coefficient import Field as Sampled
-from ..model.coefficient import Formula, Points
+from ..model.coefficient import Formula, PointFunction, Points
 from ..model.fields import timeline
 from ..model.system import System
 from ..observables.record import Record
@@ -101,7 +100,7 @@ class LegacyAbsorber(Absorber):
 
 
 @absorbing_potential.register
-def _(absorber: LegacyAbsorber, _: System) -> Sampled:
+def _(absorber: LegacyAbsorber, _: System) -> PointFunction:
     def W(points: Points) -> Array:
         reach = reduce(np.maximum, map(np.abs, points.coordinates))
         return np.where(reach > 0.9 * absorber.end, absorber.profile(absorber.end - reach), 0.0)

@@ -43,11 +43,13 @@ def with_run(
 ) -> Work:
     """That search, and then a run."""
     components = zip(field.texts, field.sampled()[1], strict=True)
-    pushed = frozenset(system.mesh.coordinates.index(axis) for axis, E in components if E.any())
+    driven_axes = frozenset(
+        system.mesh.coordinates.index(axis) for axis, E in components if E.any()
+    )
     if not isinstance(initial, dict):
-        mixed = memory.mixed_axes(system, initial, pushed)
+        mixed = memory.mixed_axes(system, initial, driven_axes)
     else:  # one eigenstate has a parity wherever the system has a mirror
-        mixed = pushed if len(initial) == 1 else frozenset(system.mesh.moving)
+        mixed = driven_axes if len(initial) == 1 else frozenset(system.mesh.dipole_axes)
     return replace(
         search,
         steps=steps,

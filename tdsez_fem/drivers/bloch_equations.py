@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..checks import memory, missed_pulse, time_step
 from ..errors import ConvergenceError, warn
 from ..model.fields import timeline
-from ..model.fields.laser import Drive, Laser
+from ..model.fields.laser import Laser, LaserInput
 from ..results import display
 from ..results.states import States
 from ..runtime import parallel
@@ -61,7 +61,7 @@ def bloch(
     states: States,
     initial: Wavefunction | ArrayLike,
     *,
-    laser: Drive | None = None,
+    laser: LaserInput | None = None,
     dt: float,
     until: float | None = None,
     memory_limit: float | None = None,
@@ -92,7 +92,7 @@ def bloch(
     times = timeline.step_times(start, dt, until, drive)
     missed_pulse.check(drive, initial)
     fields, first = mesh.in_space(drive.field(times).T).T, _amplitudes(states, initial)
-    energies, dipoles = states.energies, states.dipoles[-len(mesh.moving) :]
+    energies, dipoles = states.energies, states.dipoles[-len(mesh.dipole_axes) :]
 
     # In the interaction picture only the field changes anything, whatever the zero of energy.
     def rate(t: float, a: Array, begin: float, end: float) -> Array:
@@ -125,7 +125,7 @@ def bloch(
 
 def _amplitudes(states: States, initial: Wavefunction | ArrayLike) -> Array:
     if isinstance(initial, Wavefunction):
-        amplitudes, norm = states._between(needs=()).amplitudes(initial)
+        amplitudes, norm = states._matrix_elements(needs=()).amplitudes(initial)
         if (outside := 1 - np.sum(np.abs(amplitudes) ** 2) / norm) > 1e-6:
             warn(f"{outside:.1e} of the initial wavefunction's norm lies outside these states")
         return amplitudes

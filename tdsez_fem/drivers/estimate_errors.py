@@ -67,7 +67,9 @@ def estimate_errors(states: States) -> ErrorEstimate:
         raise TypeError(f"states must come from eigenstates, not be a {type(states).__name__}")
     system = states.system
     near_wall = rims(system, _far_walls(system))
-    weights = states._between().means(lambda points: np.asarray(sum(f(points) for f in near_wall)))
+    weights = states._matrix_elements().means(
+        lambda points: np.asarray(sum(f(points) for f in near_wall))
+    )
     finer = _raised(system)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # they were given
         energies = _same_levels(states, finer)

@@ -34,7 +34,7 @@ def as_states(given: Targets | None, system: System) -> States | None:
         return given
     functions, ops = _listed(given), operators(system)
     vectors = rows_of(ops, functions).astype(complex)
-    overlaps = ops.brackets(vectors, ops.overlap, vectors)
+    overlaps = ops.matrix_elements(vectors, ops.overlap, vectors)
     _check_norms(overlaps.diagonal().real)
     energies, spreads, residuals = np.transpose([_energy(ops, c[None]) for c in vectors])
     stationary = max(spreads.max(), np.abs(overlaps - np.eye(len(vectors))).max()) < _STATIONARY
@@ -103,4 +103,4 @@ def _energy(ops: Operators, c: Array) -> tuple[float, float, float]:
     spread = np.sqrt(abs(dot(ops.solve_overlap(residual), residual)) / norm)
     size_of_H, size_of_M = ops.norms
     backward = np.sqrt(dot(residual, residual) / dot(c, c)) / (size_of_H + abs(energy) * size_of_M)
-    return energy, spread / max(dot(c, Tc) / norm, ops.quantum), backward
+    return energy, spread / max(dot(c, Tc) / norm, ops.level_spacing), backward

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from ..checks import discontinuities, memory, missed_pulse, semiconductor
-from ..checks.forecast import Outset, Plan, check_clear_of, forecast
-from ..checks.monitor import Watch
+from ..checks.forecast import InitialSummary, Plan, check_clear_of, forecast
+from ..checks.monitor import RunMonitor
 from ..engines.building import engine_of, operators
 from ..errors import one_of
-from ..model.absorber import Absorber, absorbing_potential, lined_faces
+from ..model.absorber import Absorber, absorbing_faces_of, absorbing_potential
 from ..model.coefficient import Formula, describe
 from ..model.fields import timeline
-from ..model.fields.laser import Drive, Laser
+from ..model.fields.laser import Laser, LaserInput
 from ..model.packet import Gaussian
 from ..model.system import System
-from ..observables.observer import Meter, velocities_between
+from ..observables.observer import Observer, velocities_between
 from ..observables.record import Record, selection
 from ..observables.transfer import initial_vector, rows_of
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 from ..results.run import Run
 from ..runtime.interrupts import Interrupts
 from ..solvers.methods import METHODS
@@ -35,7 +35,7 @@ from ..storage.journal import Journal
 from ..storage.runs import Recorded
 from . import collective, projection, resumption
 from .resumption import Opening
-from .time_loop import March
+from .time_loop import TimeLoop
 
 
 @collective.solve
@@ -43,7 +43,7 @@ def propagate(
     system: System,
     initial: Wavefunction | Formula,
     *,
-    laser: Drive | None = None,
+    laser: LaserInput | None = None,
     dt: float,
     until: float | None = None,
     method: str = "cn",
@@ -101,21 +101,21 @@ def propagate(
     W = absorbing_potential(absorber, system) if absorber else None
 
     vector = initial_vector(whole, initial).array_r.copy()
-    ops = whole.sector_of(vector, [system.mesh.moving[n] for n in schedule.pushed], W)
-    state = Images(ops, (vector := ops.narrow(vector))[None])
+    ops = whole.sector_of(vector, [system.mesh.dipole_axes[n] for n in schedule.driven_axes], W)
+    state = StateCache(ops, (vector := ops.restrict(vector))[None])
     stepper = Stepper(ops, scheme, W, len(times) - 1)
-    lined = lined_faces(absorber, system) if absorber else ()
+    absorbing_faces = absorbing_faces_of(absorber, system) if absorber else ()
     native = isinstance(initial, Wavefunction) and initial.space.matches(ops.space)
-    watch = Watch(ops, state, lined, scheme, dt, native=native)
-    outset = Outset.of(ops, state, lined, watch.leaned)
-    plan = Plan(ops, state, outset, schedule, scheme, absorber)
+    monitor = RunMonitor(ops, state, absorbing_faces, scheme, dt, native=native)
+    initial_summary = InitialSummary.of(ops, state, absorbing_faces, monitor.confining_faces)
+    plan = Plan(ops, state, initial_summary, schedule, scheme, absorber)
     if stepper.absorber and start <= 0:  # a continued run may well have reached it
         check_clear_of(stepper.absorber, plan)
-    watch.pending = forecast(plan)
+    monitor.pending = forecast(plan)
 
     inputs = {
         "initial": _describe_initial(initial),
-        "outset": outset._asdict(),
+        "outset": initial_summary._asdict(),
         "laser": drive.describe(),
         "start": float(times[0]),
         "dt": float(dt),
@@ -125,16 +125,18 @@ def propagate(
         "project": project and eigendata.fingerprint(project),
         "record": asdict(record),
     }
-    march = March(ops, stepper, watch, record, schedule)
+    time_loop = TimeLoop(ops, stepper, monitor, record, schedule)
     with ExitStack() as held:
         opening: Opening | Recorded = Opening(
-            Journal(system, march.rows, inputs, ops.engine), project
+            Journal(system, time_loop.rows, inputs, ops.engine), project
         )
         interrupts = None
         if out is not None:
             directory = held.enter_context(Directory.claim(out))
             first = Wavefunction(ops.space, ops.to_stored(ops.vector(vector)), start)
-            opening = resumption.open_run(directory, march, inputs, first, project, resume=resume)
+            opening = resumption.open_run(
+                directory, time_loop, inputs, first, project, resume=resume
+            )
             interrupts = held.enter_context(Interrupts(record.checkpoint_seconds))
             del first
         if isinstance(opening, Recorded):
@@ -146,8 +148,8 @@ def propagate(
         targets = opening.states or ()
         parts = rows_of(whole, targets, ops)
         velocities = partial(velocities_between, targets, parts, ops, whole)
-        meter = Meter(ops, names, vector, parts, stepper.absorber, velocities)
-        final = march.run(state, opening.checkpoint, meter, opening.journal, interrupts)
+        observer = Observer(ops, names, vector, parts, stepper.absorber, velocities)
+        final = time_loop.run(state, opening.checkpoint, observer, opening.journal, interrupts)
         missed_pulse.remember(drive, final)
         return Run(**opening.journal.finish(final)._asdict(), states=project)
 

@@ -20,7 +20,7 @@ from ..storage.checkpoints import Checkpoint
 from ..storage.directory import Directory
 from ..storage.journal import DiskJournal, Journal
 from ..storage.runs import Recorded, Restart
-from .time_loop import March
+from .time_loop import TimeLoop
 
 _ARGUMENTS = {
     "laser": "the laser",
@@ -62,7 +62,7 @@ class Opening(NamedTuple):
 
 def open_run(
     directory: Directory,
-    march: March,
+    time_loop: TimeLoop,
     inputs: dict[str, Any],
     initial: Wavefunction,
     project: States | None,
@@ -70,9 +70,9 @@ def open_run(
     resume: bool,
 ) -> Opening | Recorded:
     """Where to record and to start from; or the stored run, if it has already reached the end."""
-    ops, laser = march.operators, march.schedule.laser
-    inputs["signatures"] = _signatures(ops, laser, march.schedule.times)
-    contents = ops.system, march.rows, inputs, ops.engine
+    ops, laser = time_loop.operators, time_loop.schedule.laser
+    inputs["signatures"] = _signatures(ops, laser, time_loop.schedule.times)
+    contents = ops.system, time_loop.rows, inputs, ops.engine
     if (earlier := runs.restart(directory) if resume else None) is None:
         if resume:
             note(f"there is no run to resume in {directory.root}; starting one")
@@ -89,7 +89,7 @@ def open_run(
         return earlier.recorded
     inputs["project"] = earlier.recorded.inputs["project"]
     journal = DiskJournal(*contents, directory=directory, initial=earlier.initial)
-    journal.reopen(earlier, *march.recorded_before(earlier.checkpoint.step))
+    journal.reopen(earlier, *time_loop.recorded_before(earlier.checkpoint.step))
     note(f"resuming from t = {earlier.checkpoint.psi.time:g}")
     return Opening(journal, stored, earlier.initial, earlier.checkpoint)
 

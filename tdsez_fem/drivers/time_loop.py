@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..checks.monitor import Watch
+from ..checks.monitor import RunMonitor
 from ..model.fields import timeline
-from ..observables.observer import Meter
+from ..observables.observer import Observer
 from ..observables.record import PacedRecord, Pacing, Record
 from ..operators.interface import Operators
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 from ..runtime import parallel, threads
 from ..runtime.interrupts import Interrupts
 from ..runtime.progress import Progress, note
@@ -29,19 +29,19 @@ class OutOfTime(Exception):
     """The run has met its deadline, and stopped at a checkpoint. It is raised on all ranks."""
 
 
-class March:
+class TimeLoop:
     """Steps through some times, and records what is due at each."""
 
     def __init__(
         self,
         operators: Operators,
         stepper: Stepper,
-        watch: Watch,
+        monitor: RunMonitor,
         record: Record,
         schedule: timeline.Schedule,
     ) -> None:
         self.operators, self.schedule = operators, schedule
-        self._stepper, self._watch, self._record = stepper, watch, record
+        self._stepper, self._monitor, self._record = stepper, monitor, record
         self._pacing = record.pacing if isinstance(record, PacedRecord) else Pacing()
         self._last = len(schedule.times) - 1
         self.rows = self.recorded_before(self._last)[0] + 1
@@ -53,9 +53,9 @@ class March:
 
     def run(
         self,
-        state: Images,
+        state: StateCache,
         checkpoint: Checkpoint | None,
-        meter: Meter,
+        observer: Observer,
         journal: Journal,
         interrupts: Interrupts | None,
     ) -> Wavefunction:
@@ -64,16 +64,16 @@ class March:
         first = step = 0
         if checkpoint:
             first = step = checkpoint.step
-            meter.previous = checkpoint.amplitudes
-            state = Images(ops, ops.from_stored(checkpoint.psi.block).array_r[None].copy())
+            observer.previous = checkpoint.amplitudes
+            state = StateCache(ops, ops.from_stored(checkpoint.psi.block).array_r[None].copy())
         try:
             with Progress("propagating") as progress, threads.working(state.vectors.size):
                 batch, before = state, state
                 while True:
-                    self._keep(step, before, batch, meter, journal)
+                    self._keep(step, before, batch, observer, journal)
                     before = batch.pick([len(batch) - 1])
                     if interrupts and step <= self.schedule.last_whole:
-                        self._checkpoint_if_due(first, step, before, meter, journal, interrupts)
+                        self._checkpoint_if_due(first, step, before, observer, journal, interrupts)
                     _log.debug("step %d, after %d iterations", step, self._stepper.iterations)
                     progress.update((step - first) / max(self._last - first, 1))
                     if step == self._last:
@@ -95,7 +95,7 @@ class March:
         return min(end, last_whole if step < last_whole else self._last)
 
     def _keep(
-        self, last: int, before: Images, batch: Images, meter: Meter, journal: Journal
+        self, last: int, before: StateCache, batch: StateCache, observer: Observer, journal: Journal
     ) -> None:
         """Record and watch some consecutive states, of which the last is that of a given step."""
         steps, record, schedule = (
@@ -105,21 +105,21 @@ class March:
         )
         if len(due := self._due(steps, record.every)):
             times, fields = schedule.times[steps[due]], schedule.fields[steps[due]]
-            journal.add_rows(meter.rows(times, fields, batch.pick(due)))
+            journal.add_rows(observer.rows(times, fields, batch.pick(due)))
         for n in self._due(steps, record.snapshots) if record.snapshots else ():
             journal.add_snapshot(self._wavefunction(steps[n], batch.vectors[n]))
         if len(due := self._due(steps, _STEPS_BETWEEN_CHECKS)):
             journal.keep_safe()
             if len(batch) > 1:
-                before = Images(self.operators, np.vstack([before.vectors, batch.vectors])[due])
-            self._watch.check(schedule.times[steps[due]], before, batch.pick(due))
+                before = StateCache(self.operators, np.vstack([before.vectors, batch.vectors])[due])
+            self._monitor.check(schedule.times[steps[due]], before, batch.pick(due))
 
     def _checkpoint_if_due(
         self,
         first: int,
         step: int,
-        state: Images,
-        meter: Meter,
+        state: StateCache,
+        observer: Observer,
         journal: Journal,
         interrupts: Interrupts,
     ) -> None:
@@ -132,7 +132,7 @@ class March:
         if not asked and step < self.schedule.last_whole:
             return
         psi, measured = self._wavefunction(step, state.vectors[0]), step % self._record.every == 0
-        amplitudes = meter.last_but_one if measured or step == self._last else meter.previous
+        amplitudes = observer.last_but_one if measured or step == self._last else observer.previous
         journal.add_checkpoint(Checkpoint(step, psi, amplitudes))
         if written and asked and on_the_way:
             written()

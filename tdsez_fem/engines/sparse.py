@@ -120,7 +120,7 @@ class _StepSolver:
     def __init__(self, operators: StoredOperators, absorber: Mat | None) -> None:
         self._operators, self._absorber = operators, absorber
         self._matrix = operators.overlap.duplicate(SHARED)
-        self.rough, self.iterations = False, 0
+        self.mixed_precision, self.iterations = False, 0
         self._fresh_iterations: int | None = None
         self._fresh_for = 0j, 0.0  # the z and the zero of energy of the preconditioner
         self.ksp = PETSc.KSP().create(operators.comm)
@@ -133,10 +133,12 @@ class _StepSolver:
         self.ksp.setOperators(self._matrix)
         krylov.apply_options(self.ksp, "")
 
-    def __call__(self, z: complex, field: Array, zero: float, b: Array, rtol: float) -> rows.Sum:
+    def __call__(
+        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
+    ) -> rows.Sum:
         operators, A = self._operators, self._matrix
         A.zeroEntries()
-        A.axpy(1 - z * zero, operators.overlap, SAME)
+        A.axpy(1 - z * energy_shift, operators.overlap, SAME)
         A.axpy(z, operators.hamiltonian, SAME)
         for axis in np.flatnonzero(field):
             A.axpy(z * field[axis], operators.dipoles[axis], SAME)
@@ -145,16 +147,16 @@ class _StepSolver:
 
         fresh = self._fresh_iterations
         reuse = fresh is not None and self.ksp.getIterationNumber() <= 1.5 * fresh + 4
-        reuse = reuse and self.ksp.getType() != "preonly" and self._is_close(z, zero)
+        reuse = reuse and self.ksp.getType() != "preonly" and self._is_close(z, energy_shift)
         self.ksp.pc.setReusePreconditioner(reuse)
         x = krylov.solve(self.ksp, b, rtol=rtol, advice="; try a shorter dt, or -pc_type lu")
         if not reuse:
             self._fresh_iterations = self.ksp.getIterationNumber()
-            self._fresh_for = z, zero
+            self._fresh_for = z, energy_shift
         self.iterations += self.ksp.getIterationNumber()
         return [(1, x)]
 
-    def _is_close(self, z: complex, zero: float) -> bool:
+    def _is_close(self, z: complex, energy_shift: float) -> bool:
         """Whether the step and the zero of energy are still about those of the preconditioner."""
         old_z, old_zero = self._fresh_for
-        return abs(z - old_z) < 0.1 * abs(z) and abs(z * (zero - old_zero)) < 0.1
+        return abs(z - old_z) < 0.1 * abs(z) and abs(z * (energy_shift - old_zero)) < 0.1

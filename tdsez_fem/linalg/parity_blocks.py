@@ -8,7 +8,7 @@ from ..arrays import Array
 
 
 @dataclass(frozen=True)
-class Halves:
+class ParityBlocks:
     """A matrix of two blocks: [[a, 0], [0, b]], or if crossed, [[0, a], [b, 0]]."""
 
     a: Array
@@ -16,10 +16,10 @@ class Halves:
     crossed: bool = False
 
     @staticmethod
-    def cut(matrix: Array, row: int, column: int, *, crossed: bool = False) -> "Halves":
+    def cut(matrix: Array, row: int, column: int, *, crossed: bool = False) -> "ParityBlocks":
         """Cut a matrix in four before a row and a column, and keep two of the quarters."""
         first, second = _columns(column, crossed)
-        return Halves(matrix[:row, first].copy(), matrix[row:, second].copy(), crossed)
+        return ParityBlocks(matrix[:row, first].copy(), matrix[row:, second].copy(), crossed)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -29,16 +29,16 @@ class Halves:
     def dtype(self) -> np.dtype:
         return self.a.dtype
 
-    def __mul__(self, factor: float) -> "Halves":
-        return Halves(factor * self.a, factor * self.b, self.crossed)
+    def __mul__(self, factor: float) -> "ParityBlocks":
+        return ParityBlocks(factor * self.a, factor * self.b, self.crossed)
 
 
-type Matrix = Array | Halves
+type AxisMatrix = Array | ParityBlocks
 
 
-def blocks(matrix: Matrix) -> list[tuple[slice, slice, Array]]:
+def blocks(matrix: AxisMatrix) -> list[tuple[slice, slice, Array]]:
     """The rows, the columns and the entries of each block that is not zero."""
-    if not isinstance(matrix, Halves):
+    if not isinstance(matrix, ParityBlocks):
         return [(slice(None), slice(None), matrix)]
     row, column = len(matrix.a), (matrix.b if matrix.crossed else matrix.a).shape[1]
     first, second = _columns(column, matrix.crossed)
@@ -51,23 +51,27 @@ def _columns(column: int, crossed: bool) -> tuple[slice, slice]:
     return (right, left) if crossed else (left, right)
 
 
-def dense(matrix: Matrix) -> Array:
+def dense(matrix: AxisMatrix) -> Array:
     result = np.zeros(matrix.shape, matrix.dtype)
     for rows, columns, entries in blocks(matrix):
         result[rows, columns] = entries
     return result
 
 
-def add(first: Matrix, second: Matrix) -> Matrix:
-    if isinstance(first, Halves) and isinstance(second, Halves) and first.crossed == second.crossed:
-        return Halves(first.a + second.a, first.b + second.b, first.crossed)
+def add(first: AxisMatrix, second: AxisMatrix) -> AxisMatrix:
+    if (
+        isinstance(first, ParityBlocks)
+        and isinstance(second, ParityBlocks)
+        and first.crossed == second.crossed
+    ):
+        return ParityBlocks(first.a + second.a, first.b + second.b, first.crossed)
     return dense(first) + dense(second)
 
 
-def single(matrix: Matrix) -> Matrix:
+def single(matrix: AxisMatrix) -> AxisMatrix:
     """In single precision, without the entries that would make products underflow and crawl."""
-    if isinstance(matrix, Halves):
-        return Halves(dense(single(matrix.a)), dense(single(matrix.b)), matrix.crossed)
+    if isinstance(matrix, ParityBlocks):
+        return ParityBlocks(dense(single(matrix.a)), dense(single(matrix.b)), matrix.crossed)
     result = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32, order="C")
     parts = result.view(np.float32)
     parts[np.abs(parts) < 1e-16 * np.abs(parts).max(initial=0)] = 0

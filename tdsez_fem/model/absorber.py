@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import either, one_of
 from ..meshes.product import ProductMesh
 from .boundary import distances, outer_faces
-from .coefficient import Field, Points
+from .coefficient import PointFunction, Points
 from .system import System
 
 _C = 2.62206
@@ -57,7 +57,7 @@ class Absorber:
         return self.k_min**2 / 2 * (_A * r - _B * r**3 + 4 / (_C - r) ** 2 - 4 / (_C + r) ** 2)
 
 
-def lined_faces(absorber: Absorber, system: System) -> tuple[str, ...] | None:
+def absorbing_faces_of(absorber: Absorber, system: System) -> tuple[str, ...] | None:
     """The faces that the absorber lines. None is an unstructured mesh's whole outer wall."""
     mesh = system.mesh
     if absorber.faces is None:
@@ -67,9 +67,9 @@ def lined_faces(absorber: Absorber, system: System) -> tuple[str, ...] | None:
 
 
 @singledispatch
-def absorbing_potential(absorber: Absorber, system: System) -> Field:
+def absorbing_potential(absorber: Absorber, system: System) -> PointFunction:
     """W(r): the sum of the layers' profiles, over the mass."""
-    faces = lined_faces(absorber, system)
+    faces = absorbing_faces_of(absorber, system)
     for name, length in zip(
         system.mesh.coordinates, np.ptp(system.mesh.bounds, axis=1), strict=True
     ):

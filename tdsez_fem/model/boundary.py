@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from ..meshes.product import ProductMesh
 from ..meshes.unstructured import UnstructuredMesh, components
-from .coefficient import Field, Points
+from .coefficient import PointFunction, Points
 from .system import System
 
 AT_THE_WALL = 1e-6
@@ -35,7 +35,7 @@ def outer_faces(system: System) -> tuple[str, ...] | None:
     )
 
 
-def distances(system: System, faces: Sequence[str] | None = None) -> list[Field]:
+def distances(system: System, faces: Sequence[str] | None = None) -> list[PointFunction]:
     """The distance to each given face of a box, or to the nearest of them on any other mesh.
 
     Without `faces`: every face of a box, or else the outer boundary less its symmetry planes.
@@ -51,7 +51,7 @@ def distances(system: System, faces: Sequence[str] | None = None) -> list[Field]
     return [partial(_to_facets, mesh.nodes[facets])]
 
 
-def rims(system: System, faces: Sequence[str] | None) -> list[Field]:
+def rims(system: System, faces: Sequence[str] | None) -> list[PointFunction]:
     """For each of `distances`, a weight that falls from 1 on the wall to 0 a little way in."""
     mesh, extents = system.mesh, np.ptp(system.mesh.bounds, axis=1)
     if not isinstance(mesh, ProductMesh):
@@ -62,7 +62,7 @@ def rims(system: System, faces: Sequence[str] | None) -> list[Field]:
     ]
 
 
-def _ramp(distance: Field, depth: float, points: Points) -> Array:
+def _ramp(distance: PointFunction, depth: float, points: Points) -> Array:
     return np.maximum(1 - distance(points) / depth, 0)
 
 

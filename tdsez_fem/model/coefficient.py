@@ -31,7 +31,7 @@ class Points:
         return np.broadcast_shapes(*(np.shape(c) for c in self.coordinates))
 
 
-type Field = Callable[[Points], Array]
+type PointFunction = Callable[[Points], Array]
 """Anything that can be sampled. The result need only broadcast to the shape of the points."""
 
 
@@ -49,7 +49,7 @@ class Unavailable:
 
 
 class Coefficient:
-    """A number, an expression, a function, or a dict of those by region, as a checked `Field`."""
+    """A number, an expression, a function, or a dict of those by region, checked when sampled."""
 
     def __init__(
         self,

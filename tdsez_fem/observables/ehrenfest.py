@@ -18,7 +18,7 @@ def force_terms(system: System) -> list[list[Term]]:
     names = system.mesh.coordinates
     V, mu, r = symbolic(system.V, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
     result = []
-    for alpha in system.mesh.moving:
+    for alpha in system.mesh.dipole_axes:
         x = r[alpha]
         formulas: dict[tuple[int | None, int | None], Any] = defaultdict(int)
         formulas[None, None] = -mu * V.diff(x)

@@ -8,7 +8,7 @@ from scipy import linalg
 from ..arrays import Array
 from ..engines.building import operators
 from ..linalg import rows
-from ..model.coefficient import Field
+from ..model.coefficient import PointFunction
 from ..model.system import System
 from ..operators.interface import Mat, Term
 from ..runtime import parallel
@@ -18,7 +18,7 @@ from .diagnostics import Diagnostics, diagnose
 from .transfer import rows_of, vector_of
 
 
-class Between:
+class MatrixElements:
     """The matrices ⟨m|A|n⟩ of a system's states."""
 
     def __init__(self, system: System, states: Sequence[Wavefunction]) -> None:
@@ -36,7 +36,7 @@ class Between:
             raise ValueError("L_z needs two or three dimensions")
         return self._matrix(self._operators.angular_momentum)
 
-    def means(self, f: Field) -> Array:
+    def means(self, f: PointFunction) -> Array:
         """⟨n|f|n⟩ for each state."""
         return self._matrix(self._operators.combine([Term(f)])).diagonal().real
 
@@ -50,17 +50,17 @@ class Between:
     def diagnostics(self, energies: Array, residuals: Array) -> Diagnostics:
         ops = self._operators
         mesh = ops.system.mesh
-        moving = slice(-len(mesh.moving), None)
+        dipole_axes = slice(-len(mesh.dipole_axes), None)
         return diagnose(
             energies=energies,
             residuals=residuals,
-            dipoles=self.dipoles()[moving],
-            velocities=self.velocities()[moving],
+            dipoles=self.dipoles()[dipole_axes],
+            velocities=self.velocities()[dipole_axes],
             kinetic=self._matrix(ops.kinetic).diagonal().real,
             inverse_mass=self._matrix(ops.inverse_mass).diagonal().real,
-            commutator=self._commutator() if len(mesh.moving) > 1 else None,
+            commutator=self._commutator() if len(mesh.dipole_axes) > 1 else None,
             extent=np.abs(mesh.bounds).max(),
-            axes=mesh.directions[moving],
+            axes=mesh.directions[dipole_axes],
         )
 
     def resolve(self, energies: Array, tolerance: float | None) -> tuple[Array, Array, Array]:
@@ -85,7 +85,7 @@ class Between:
         return mixture, means, np.sqrt(np.maximum(squares - means**2, 0))
 
     def _matrix(self, matrix: Mat) -> Array:
-        return self._operators.brackets(self._rows, matrix, self._rows)
+        return self._operators.matrix_elements(self._rows, matrix, self._rows)
 
     def _vector(self, matrices: Sequence[Mat]) -> Array:
         return self._operators.system.mesh.in_space(np.array([self._matrix(A) for A in matrices]))

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..linalg import rows
 from ..operators.interface import Mat, Operators
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 from ..spaces.wavefunction import Wavefunction
 from .record import VECTORS
 from .transfer import rows_of
@@ -19,7 +19,7 @@ _NOISE = 1e-8  # amplitudes below this are the solvers' error, and have no phase
 _ROUNDING = 1e-12  # of a state's norm
 
 
-class Meter:
+class Observer:
     """Measures the named observables on states in the order of their times.
 
     Args:
@@ -51,13 +51,15 @@ class Meter:
         if "ehrenfest_acceleration" in names:
             from .ehrenfest import force_terms  # SymPy takes a second to start
 
-            forces = zip(operators.system.mesh.moving, force_terms(operators.system), strict=True)
+            forces = zip(
+                operators.system.mesh.dipole_axes, force_terms(operators.system), strict=True
+            )
             # Along an axis with a parity the force is odd, and has no mean.
             self._forces = [
                 operators.combine([] if d in operators.parities else f) for d, f in forces
             ]
 
-    def rows(self, times: Array, fields: Array, state: Images) -> dict[str, Array]:
+    def rows(self, times: Array, fields: Array, state: StateCache) -> dict[str, Array]:
         """Each series, with a row for each of some states. Until the end, rows come last."""
         ops = self._operators
 
@@ -81,21 +83,21 @@ class Meter:
             "acceleration": lambda: self._acceleration(state, fields),
             "ehrenfest_acceleration": lambda: means(self._forces) - field * get("inverse_mass"),
             "energy": lambda: mean(ops.hamiltonian) + get("interaction_energy"),
-            "kinetic_energy": lambda: state.glance(ops.kinetic),
+            "kinetic_energy": lambda: state.expectation(ops.kinetic),
             "potential_energy": lambda: mean(ops.hamiltonian) - get("kinetic_energy"),
             "interaction_energy": lambda: sum(
                 (field[d] * mean(ops.dipoles[d]) for d in np.flatnonzero(field.any(axis=1))),
                 nothing,
             ),
-            "inverse_mass": lambda: state.glance(ops.inverse_mass),
+            "inverse_mass": lambda: state.expectation(ops.inverse_mass),
             "absorption_rate": lambda: (
                 -2 * state.mean(self._absorber).imag if self._absorber else nothing
             ),
             "angular_momentum": lambda: (
-                state.glance(ops.angular_momentum) if ops.dimension > 1 else nothing
+                state.expectation(ops.angular_momentum) if ops.dimension > 1 else nothing
             ),
             "autocorrelation": lambda: state.between(self._initial, ops.overlap),
-            "amplitudes": lambda: ops.total(rows.overlaps(self._states, state.of(ops.overlap))),
+            "amplitudes": lambda: ops.total(rows.overlaps(self._states, state.apply(ops.overlap))),
             "populations": lambda: np.abs(get("amplitudes")) ** 2,
             "phase": lambda: self._phase(get("amplitudes")),
             "intraband_current": lambda: (
@@ -114,10 +116,10 @@ class Meter:
         _check_finite(found)
         return found
 
-    def _acceleration(self, state: Images, fields: Array) -> Array:
+    def _acceleration(self, state: StateCache, fields: Array) -> Array:
         """d⟨v⟩/dt = −2 Im⟨M⁻¹Hc|v|c⟩. Free of derivatives, it holds across jumps and at walls."""
         ops = self._operators
-        y = ops.solve_overlap(state.driven(fields))
+        y = ops.solve_overlap(state.apply_hamiltonian(fields))
         return np.array([-2 * state.between(y, velocity).imag for velocity in ops.velocities])
 
     def _phase(self, amplitudes: Array) -> Array:
@@ -144,7 +146,7 @@ def velocities_between(
         shares = sector.total(np.vecdot(parts, parts).real)
         if np.any(np.minimum(shares, 1 - shares) > _ROUNDING):
             operators, vectors = whole, rows_of(whole, states)
-    return np.array([operators.brackets(vectors, v, vectors) for v in operators.velocities])
+    return np.array([operators.matrix_elements(vectors, v, vectors) for v in operators.velocities])
 
 
 def _check_finite(series: dict[str, Array]) -> None:

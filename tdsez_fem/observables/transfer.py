@@ -83,7 +83,7 @@ def rows_of(
     sector = sector or operators
     rows = np.empty((len(states), sector.overlap.getLocalSize()[0]))
     for n, psi in enumerate(states):
-        values = sector.narrow(vector_of(operators, psi).array_r.copy())
+        values = sector.restrict(vector_of(operators, psi).array_r.copy())
         if rows.dtype == float and any(parallel.collect(values.imag.any())):
             rows = rows.astype(complex)
         rows[n] = values if rows.dtype == complex else values.real

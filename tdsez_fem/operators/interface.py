@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..linalg import rows, slabs
 from ..linalg.krylov import as_vec
-from ..model.coefficient import Field
+from ..model.coefficient import PointFunction
 from ..model.system import System
 from ..runtime import parallel
 from ..spaces.wavefunction import Space
@@ -30,18 +30,20 @@ _ENTRIES_AT_ONCE = 500_000
 class Term(NamedTuple):
     """∫ f (∂φ)* (∂ψ), with each derivative along the given axis, or absent."""
 
-    f: Field
+    f: PointFunction
     on_phi: int | None = None
     on_psi: int | None = None
 
 
 class StepSolver(Protocol):
-    rough: bool
+    mixed_precision: bool
     """Whether it may fall short of the tolerance. Set it to False to make it exact."""
     iterations: int
     """So far."""
 
-    def __call__(self, z: complex, field: Array, zero: float, b: Array, rtol: float) -> rows.Sum:
+    def __call__(
+        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
+    ) -> rows.Sum:
         """Solve [M + z (H + field·D − zero M − iW)] x = b, for x."""
 
 
@@ -58,9 +60,9 @@ class Operators(ABC):
     """Whether each solve with H − σM takes many iterations."""
     parities: Mapping[int, int] = MappingProxyType({})
     """Of a sector: 1 for each axis along which its states are even, and −1 where they are odd."""
-    floor: float
+    lower_bound: float
     """A lower bound of the spectrum."""
-    quantum: float
+    level_spacing: float
     """The kinetic energy of the longest wave that fits: the scale of the finest level spacing."""
 
     def __init__(self, system: System, space: Space, comm: Any) -> None:
@@ -91,7 +93,7 @@ class Operators(ABC):
     @cached_property
     @abstractmethod
     def dipoles(self) -> list[Mat]:
-        """One for each of the mesh's `moving` coordinates; likewise the velocities."""
+        """One for each of the mesh's `dipole_axes` coordinates; likewise the velocities."""
 
     @cached_property
     @abstractmethod
@@ -103,7 +105,7 @@ class Operators(ABC):
         """L_z; not in 1D."""
 
     @abstractmethod
-    def absorber(self, W: Field) -> Mat:
+    def absorber(self, W: PointFunction) -> Mat:
         """−iW."""
 
     @abstractmethod
@@ -111,7 +113,7 @@ class Operators(ABC):
         """The sum of some terms."""
 
     @abstractmethod
-    def source(self, f: Field) -> tuple[Vec, float]:
+    def source(self, f: PointFunction) -> tuple[Vec, float]:
         """The integrals of f against the basis, and the integral of |f|²."""
 
     @abstractmethod
@@ -143,15 +145,17 @@ class Operators(ABC):
         """Makers of these operators within each symmetry of H, from the fewest odd axes up."""
         return [lambda: self]
 
-    def sector_of(self, vector: Array, pushed: Collection[int], W: Field | None) -> "Operators":
+    def sector_of(
+        self, vector: Array, driven_axes: Collection[int], W: PointFunction | None
+    ) -> "Operators":
         """These operators within the symmetry that a state keeps while some axes are pushed."""
         return self
 
-    def narrow(self, vector: Array) -> Array:
-        """A sector's part of a vector of the whole; `widen` is the way back."""
+    def restrict(self, vector: Array) -> Array:
+        """A sector's part of a vector of the whole; `prolong` is the way back."""
         return vector
 
-    def widen(self, vector: Array) -> Array:
+    def prolong(self, vector: Array) -> Array:
         return vector
 
     @abstractmethod
@@ -178,7 +182,7 @@ class Operators(ABC):
             result.array_w[:] = values.ravel()
         return result
 
-    def project(self, f: Field) -> tuple[Vec, float, float]:
+    def project(self, f: PointFunction) -> tuple[Vec, float, float]:
         """The vector closest to a function, with the norms of the vector and of the function."""
         b, norm = self.source(f)
         vector = self.vector(self.solve_overlap(b.array_r[None]))
@@ -192,7 +196,7 @@ class Operators(ABC):
                 matrix.mult(x, y)
         return images
 
-    def brackets(self, left: Array, matrix: Mat, right: Array) -> Array:
+    def matrix_elements(self, left: Array, matrix: Mat, right: Array) -> Array:
         """⟨m|A|n⟩ for vectors whose local entries are the rows of two arrays."""
         result = np.empty((len(left), len(right)), complex)
         count = max(1, _ENTRIES_AT_ONCE // self.size)
@@ -201,7 +205,7 @@ class Operators(ABC):
             result[:, first : first + count] = rows.overlaps(left, images)
         return self.total(result)
 
-    def like_states(self, values: Array) -> Array:
+    def real_if_real(self, values: Array) -> Array:
         """Numbers that are real wherever the eigenstates are, without their rounding's rest."""
         return values.real if self.real else values
 
@@ -211,7 +215,10 @@ class Operators(ABC):
 
     def _set_scales(self, least_potential: float, least_inverse_mass: float) -> None:
         longest = np.ptp(self.system.mesh.bounds, axis=1).max()
-        self.floor, self.quantum = least_potential, least_inverse_mass * (np.pi / longest) ** 2 / 2
+        self.lower_bound, self.level_spacing = (
+            least_potential,
+            least_inverse_mass * (np.pi / longest) ** 2 / 2,
+        )
 
 
 def multiple_of_overlap(matrix: Mat) -> complex | None:

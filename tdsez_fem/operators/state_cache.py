@@ -9,7 +9,7 @@ from ..linalg import rows
 from .interface import Mat, Operators, multiple_of_overlap
 
 
-class Images:
+class StateCache:
     """States at one or more times. Every result has an entry or a row for each.
 
     Args:
@@ -24,15 +24,15 @@ class Images:
     def __len__(self) -> int:
         return len(self.vectors)
 
-    def pick(self, chosen: Array | list[int]) -> "Images":
+    def pick(self, chosen: Array | list[int]) -> "StateCache":
         """Some of the states, in their order."""
         if len(chosen) == len(self):
             return self
-        result = Images(self._operators, self.vectors[chosen])
+        result = StateCache(self._operators, self.vectors[chosen])
         result._images = {key: image[chosen] for key, image in self._images.items()}
         return result
 
-    def of(self, matrix: Mat) -> Array:
+    def apply(self, matrix: Mat) -> Array:
         """A c."""
         if id(matrix) not in self._images:
             self._images[id(matrix)] = self._operators.apply(matrix, self.vectors)
@@ -42,7 +42,7 @@ class Images:
         """⟨left|A|c⟩."""
         if multiple_of_overlap(matrix) == 0:
             return np.zeros(len(self), complex)
-        return self._operators.total(rows.inner(left, self.of(matrix)))
+        return self._operators.total(rows.inner(left, self.apply(matrix)))
 
     def mean(self, matrix: Mat) -> Array:
         """⟨c|A|c⟩."""
@@ -53,7 +53,7 @@ class Images:
             self._means[id(matrix)] = self.between(self.vectors, matrix)
         return self._means[id(matrix)]
 
-    def glance(self, matrix: Mat) -> Array:
+    def expectation(self, matrix: Mat) -> Array:
         """The real part of ⟨c|A|c⟩, for a matrix whose product is not worth keeping."""
         if multiple_of_overlap(matrix) is not None or id(matrix) in self._images:
             return self.mean(matrix).real
@@ -65,12 +65,12 @@ class Images:
         kept = set(map(id, but))
         self._images = {key: image for key, image in self._images.items() if key in kept}
 
-    def driven(self, fields: Array) -> Array:
+    def apply_hamiltonian(self, fields: Array) -> Array:
         """(H + E·D) c, for a field at each time."""
         ops = self._operators
-        result = self.of(ops.hamiltonian)
+        result = self.apply(ops.hamiltonian)
         for axis in np.flatnonzero(fields.any(axis=0)):
-            image, E = self.of(ops.dipoles[axis]), fields[:, axis, None]
+            image, E = self.apply(ops.dipoles[axis]), fields[:, axis, None]
             result = (
                 rows.combine([(E.item(), image), (1, result)])
                 if len(E) == 1

@@ -19,7 +19,7 @@ from ..units import eV, meV
 from . import display
 
 if TYPE_CHECKING:
-    from ..observables.matrix_elements import Between
+    from ..observables.matrix_elements import MatrixElements
 
 NO_ENGINE = "none"
 """The `engine` of wavefunctions that a run projects on, but that are no eigenstates."""
@@ -79,12 +79,12 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def dipoles(self) -> Array:
         """⟨m|r|n⟩, indexed [axis, m, n]."""
-        return self._between(needs=()).dipoles()
+        return self._matrix_elements(needs=()).dipoles()
 
     @cached_property
     def velocities(self) -> Array:
         """⟨m|v|n⟩, indexed [axis, m, n]."""
-        return self._between(needs=("mass", "terms")).velocities()
+        return self._matrix_elements(needs=("mass", "terms")).velocities()
 
     @property
     def transition_energies(self) -> Array:
@@ -94,7 +94,7 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def oscillator_strengths(self) -> Array:
         """2 (ε_n − ε_m) |⟨m|r|n⟩|²/⟨1/m⟩_m, indexed [axis, m, n]. Over all n they add up to 1."""
-        inverse_masses = self._between(needs=("mass",)).means(self.system.inverse_mass)
+        inverse_masses = self._matrix_elements(needs=("mass",)).means(self.system.inverse_mass)
         return 2 * self.transition_energies * np.abs(self.dipoles) ** 2 / inverse_masses[:, None]
 
     @cached_property
@@ -114,13 +114,13 @@ class States(Sequence[Wavefunction], display.Tabular):
         """For each named region of a Gmsh mesh, the share of each density that lies in it."""
         if isinstance(mesh := self.system.mesh, ProductMesh):
             raise ValueError("region_shares needs a mesh with named regions; see layer_shares")
-        between = self._between(needs=())
+        between = self._matrix_elements(needs=())
         return {name: between.means(partial(_within, c)) for name, c in mesh.regions.items()}
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """How well these states keep the identities of exact ones. Print it."""
-        return self._between().diagnostics(self.energies, self.residuals)
+        return self._matrix_elements().diagnostics(self.energies, self.residuals)
 
     def measure(self, term: WeakForm) -> Array:
         """⟨m|A|n⟩, indexed [m, n], for a function of (psi, phi, dx) that returns A's UFL form."""
@@ -139,7 +139,7 @@ class States(Sequence[Wavefunction], display.Tabular):
             positive_number("tolerance", tolerance)
         comparison.require_same(tolerance=tolerance)
         ordered = self[np.argsort(self.energies, kind="stable")]
-        between = ordered._between(needs=("mass",))
+        between = ordered._matrix_elements(needs=("mass",))
         mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)
         if len(stray := np.flatnonzero(spreads > 0.1)):
             warn(
@@ -159,19 +159,21 @@ class States(Sequence[Wavefunction], display.Tabular):
             angular_momenta=momenta,
         )
 
-    def _between(self, *, needs: Collection[str] = tuple(_STAND_INS)) -> "Between":
+    def _matrix_elements(self, *, needs: Collection[str] = tuple(_STAND_INS)) -> "MatrixElements":
         """Their matrices, of which only those are right that depend on no more than `needs`.
 
         A Python function is lost if the states come from a file, or if a sweep has changed it.
         """
-        from ..observables.matrix_elements import Between  # stored states load without DOLFINx
+        from ..observables.matrix_elements import (
+            MatrixElements,  # stored states load without DOLFINx
+        )
 
         system, lost = self.system, self.system.lost()
         if lost and lost.isdisjoint(needs):
             system = replace(system, **{name: _STAND_INS[name] for name in lost})
         elif lost:
             system.check_available(needs)
-        return Between(system, self.wavefunctions)
+        return MatrixElements(system, self.wavefunctions)
 
     def _table(self) -> display.Table:
         name, unit = ("meV", meV) if np.abs(self.energies).max() < 1.5 * eV else ("eV", eV)

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..linalg import rows
-from ..model.coefficient import Field, Points
+from ..model.coefficient import PointFunction, Points
 from ..operators.interface import Operators, Term
 from ..runtime import parallel
 
@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-6
 
 
 def kinetic_energies(operators: Operators, vectors: Array) -> Array:
-    means = [operators.brackets(row[None], operators.kinetic, row[None]) for row in vectors]
+    means = [operators.matrix_elements(row[None], operators.kinetic, row[None]) for row in vectors]
     return np.abs(np.ravel(means))
 
 
@@ -49,10 +49,10 @@ def fix_basis(operators: Operators, vectors: Array) -> Array:
             sum(w * (L * x) ** 2 for w, L, x in zip(_EVEN_WEIGHT, half_widths, X, strict=False))
         )
 
-    matrix = operators.brackets(
+    matrix = operators.matrix_elements(
         vectors, operators.combine([Term(_scaled(operators, weight))]), vectors
     )
-    values, mixtures = parallel.on_root(lambda: linalg.eigh(operators.like_states(matrix)))
+    values, mixtures = parallel.on_root(lambda: linalg.eigh(operators.real_if_real(matrix)))
     vectors = mixtures.T @ vectors
     for tied in runs(values, _NEGLIGIBLE * values.max()):
         if len(tied) > 1:
@@ -87,10 +87,10 @@ def _by_parity(operators: Operators, vectors: Array) -> Array:
 def _overlaps(operators: Operators, vectors: Array, f: Callable[..., Array | int]) -> Array:
     b, norm = operators.source(_scaled(operators, f))
     overlaps = operators.total(rows.overlaps(vectors, b.array_r[None]))[:, 0]
-    return operators.like_states(overlaps) / np.sqrt(norm)
+    return operators.real_if_real(overlaps) / np.sqrt(norm)
 
 
-def _scaled(operators: Operators, f: Callable[..., Array | int]) -> Field:
+def _scaled(operators: Operators, f: Callable[..., Array | int]) -> PointFunction:
     """A function of the coordinates X, Y and Z, which run from −1 to 1 across the mesh."""
     bounds = operators.system.mesh.bounds
 

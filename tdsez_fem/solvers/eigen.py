@@ -125,7 +125,7 @@ def _by_sectors(
         found = _complete(operators, goal, distances, progress)
         if len(found.energies):
             parts.append(
-                found._replace(vectors=np.array(list(map(operators.widen, found.vectors))))
+                found._replace(vectors=np.array(list(map(operators.prolong, found.vectors))))
             )
         else:
             barren.append(odd_axes)
@@ -183,17 +183,17 @@ def _real_span(operators: Operators, vectors: Array) -> Array:
     if not operators.real:
         return vectors
     parts = np.concatenate([vectors.real, vectors.imag])
-    weights, mixtures = linalg.eigh(operators.brackets(parts, operators.overlap, parts).real)
+    weights, mixtures = linalg.eigh(operators.matrix_elements(parts, operators.overlap, parts).real)
     return mixtures[:, weights > 0.25].T @ parts
 
 
 def _ritz(operators: Operators, vectors: Array) -> tuple[Array, Array]:
     """The best orthonormal eigenpairs within the span of some vectors."""
     M, H = (
-        operators.like_states(operators.brackets(vectors, A, vectors))
+        operators.real_if_real(operators.matrix_elements(vectors, A, vectors))
         for A in (operators.overlap, operators.hamiltonian)
     )
-    below, scale = operators.floor - operators.quantum, operators.quantum
+    below, scale = operators.lower_bound - operators.level_spacing, operators.level_spacing
     energies, mixtures = parallel.on_root(
         lambda: dense.eigenpairs((H + H.conj().T) / 2, (M + M.conj().T) / 2, below, scale)
     )

@@ -112,7 +112,10 @@ class ShiftInvert(Search):
         if near is None:
             self._approach_from_below()
         else:  # users aim at exact levels, where H − σM is singular
-            self._aim(near + 7.3e-4 * max(operators.quantum, 1e-3 * abs(near - operators.floor)))
+            self._aim(
+                near
+                + 7.3e-4 * max(operators.level_spacing, 1e-3 * abs(near - operators.lower_bound))
+            )
 
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
@@ -156,12 +159,12 @@ class ShiftInvert(Search):
 
         Beside a singularity the least potential may lie twenty decades below the ground state.
         """
-        self._aim(self.operators.floor - self.operators.quantum)
+        self._aim(self.operators.lower_bound - self.operators.level_spacing)
         for _ in range(40):
             self._configure(2, 0, 1e-3)
             lowest, second, *_ = np.sort(self._solve(np.empty(0), [self._noise()])[0])
             distance = lowest - self._shift
-            if distance < 10 * max(second - lowest, self.operators.quantum):
+            if distance < 10 * max(second - lowest, self.operators.level_spacing):
                 return
             self._aim(lowest - 0.03 * distance)
 
@@ -190,8 +193,10 @@ class Davidson(Search):
         self._active, self._kept = (20, 6) if operators.size < 10_000 else (6, 2)
         self._at_once = 2 if operators.size > 300_000 else operators.size
         norm = operators.norms[0]
-        self._tolerance = max(min(0.1 * TOLERANCE * norm, 1e-5 * operators.quantum), 1e-15 * norm)
-        self._inverse, self._reporting = operators.preconditioner(operators.floor), False
+        self._tolerance = max(
+            min(0.1 * TOLERANCE * norm, 1e-5 * operators.level_spacing), 1e-15 * norm
+        )
+        self._inverse, self._reporting = operators.preconditioner(operators.lower_bound), False
         self.eps.setType(SLEPc.EPS.Type.GD)
         self.eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
         self.eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
@@ -219,7 +224,10 @@ class Davidson(Search):
         return vectors
 
     def missed(self, known: Array, edge: float) -> Array:
-        start, tolerance = self._smooth_noise(), max(0.1 * self.operators.quantum, self._tolerance)
+        start, tolerance = (
+            self._smooth_noise(),
+            max(0.1 * self.operators.level_spacing, self._tolerance),
+        )
         while True:
             self._configure(1, tolerance)
             (value, *_), vectors = self._solve(known, [start, self._smooth_noise()])
@@ -250,4 +258,4 @@ class Davidson(Search):
         if done < len(values):
             self._inverse = self.operators.preconditioner(values[done].real)
         if self._reporting:
-            self._report(done, errors[: done + 1], 100 * self.operators.quantum)
+            self._report(done, errors[: done + 1], 100 * self.operators.level_spacing)

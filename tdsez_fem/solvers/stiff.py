@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..linalg import rows
 from ..operators.interface import Mat, Operators, StepSolver
-from ..operators.state_cache import Images
+from ..operators.state_cache import StateCache
 
 # Of dt times the standard deviation of the energy. Below it, a tail that a step cannot follow
 # moves the mean energy by a small part of 1/dt.
@@ -35,28 +35,28 @@ class StiffSteps:
     ) -> None:
         self._operators, self._absorber, self._poles, self._rtol = operators, absorber, poles, rtol
 
-    def applies(self, state: Images, h: float) -> bool:
+    def applies(self, state: StateCache, h: float) -> bool:
         """Whether the state is stiff for a step of length h."""
         return self._spread(state) * h > _STIFF
 
-    def step(self, state: Images, h: float, fields: Array) -> Images:
+    def step(self, state: StateCache, h: float, fields: Array) -> StateCache:
         """One step, with a field for each of the method's exponentials."""
         energy = self._bulk_energy(state, h)
         for field in fields:
             for pole, solver in zip(self._poles, self._solvers, strict=True):
                 z = 1j * h / (len(fields) * pole)
                 resolved = self._resolvent(solver, z, field, energy, state)
-                state = Images(self._operators, 2 * resolved.vectors - state.vectors)
-        return Images(self._operators, np.exp(-1j * energy * h) * state.vectors)
+                state = StateCache(self._operators, 2 * resolved.vectors - state.vectors)
+        return StateCache(self._operators, np.exp(-1j * energy * h) * state.vectors)
 
-    def _bulk_energy(self, state: Images, h: float) -> float:
+    def _bulk_energy(self, state: StateCache, h: float) -> float:
         """The mean energy once the tail has been filtered off. It shifts with the zero of V.
 
         A filtering by [1 + iτ (H − ε)]⁻¹ weights an energy E by 1/(1 + τ² (E − ε)²). The bulk lies
         within about the standard deviation σ of the mean ε, and the tail far beyond, so τ = 1/σ
         keeps the one and damps the other.
         """
-        no_field = np.zeros(len(self._operators.system.mesh.moving))
+        no_field = np.zeros(len(self._operators.system.mesh.dipole_axes))
         energy = self._energy(state)
         for _ in range(_MOST_FILTERINGS):
             if not self.applies(state, h):
@@ -67,28 +67,30 @@ class StiffSteps:
                 break
         return energy
 
-    def _spread(self, state: Images) -> float:
+    def _spread(self, state: StateCache) -> float:
         """σ = ‖(H − ⟨H⟩) ψ‖/‖ψ‖. The diagonal of M stands in for M in that norm."""
         operators = self._operators
         norm = state.mean(operators.overlap).real.item()
         if not norm > 0:
             return 0.0
-        energy, image = self._energy(state), state.of(operators.hamiltonian)
+        energy, image = self._energy(state), state.apply(operators.hamiltonian)
         if operators.orthonormal:
             variance = operators.total(rows.inner(image, image)).real.item() / norm - energy**2
         else:
-            residual = image - energy * state.of(operators.overlap)
+            residual = image - energy * state.apply(operators.overlap)
             variance = operators.total(np.sum(np.abs(residual) ** 2 / self._diagonal)).item() / norm
         return math.sqrt(max(variance, 0))
 
     def _resolvent(
-        self, solver: StepSolver, z: complex, field: Array, energy: float, state: Images
-    ) -> Images:
+        self, solver: StepSolver, z: complex, field: Array, energy: float, state: StateCache
+    ) -> StateCache:
         """(M + zK)⁻¹ M c."""
-        right = state.of(self._operators.overlap)
-        return Images(self._operators, rows.combine(solver(z, field, energy, right, self._rtol)))
+        right = state.apply(self._operators.overlap)
+        return StateCache(
+            self._operators, rows.combine(solver(z, field, energy, right, self._rtol))
+        )
 
-    def _energy(self, state: Images) -> float:
+    def _energy(self, state: StateCache) -> float:
         operators = self._operators
         return (state.mean(operators.hamiltonian).real / state.mean(operators.overlap).real).item()
 
@@ -107,5 +109,5 @@ class StiffSteps:
     def _exact_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
         solvers = self._operators.step_solvers(absorber, count)
         for solver in solvers:
-            solver.rough = False
+            solver.mixed_precision = False
         return solvers

@@ -148,7 +148,7 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
         measuring += (d - pure) * _needs_velocities(series) + ("inverse_mass" in series)
         measuring += "kinetic_energy" in series or "potential_energy" in series
     if "ehrenfest_acceleration" in series and not separable:
-        measuring += len(mesh.moving) - pure
+        measuring += len(mesh.dipole_axes) - pure
         force = 2 * grid / 2 ** max(len(mirrors), 1) * splines  # sampled, then integrated
     run = (sector + measuring * operator + _COMPLEX * size * work.projected) / 2**pure
     return fixed + search, Memory(fixed + force + run, _KRYLOV_RESERVE * size / 2**pure)

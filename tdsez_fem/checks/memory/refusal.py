@@ -73,8 +73,8 @@ def check_run(
     """`check`, with the parities that a run keeps. They are looked for only if they matter."""
     if not fits(system, work, memory_limit):
         fields = laser.field(np.linspace(*span, 1000))
-        pushed = [system.mesh.moving[n] for n in np.flatnonzero(fields.any(axis=0))]
-        check(system, replace(work, mixed=mixed_axes(system, initial, pushed)), memory_limit)
+        driven_axes = [system.mesh.dipole_axes[n] for n in np.flatnonzero(fields.any(axis=0))]
+        check(system, replace(work, mixed=mixed_axes(system, initial, driven_axes)), memory_limit)
 
 
 def check_arrays(size: float, subject: str, cure: str, memory_limit: float | None) -> None:

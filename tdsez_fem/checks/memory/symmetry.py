@@ -33,7 +33,7 @@ def symmetry(system: System) -> Symmetry:
     mu = _sample(lambda points: 1 / system.m.unchecked(points), mesh)
     mirrors = frozenset(
         d
-        for d in mesh.moving
+        for d in mesh.dipole_axes
         if (mesh.faces[2 * d] in free) == (mesh.faces[2 * d + 1] in free)
         and is_even(np.diff(mesh.axes[d]))
         and is_even(V, d)
@@ -43,7 +43,7 @@ def symmetry(system: System) -> Symmetry:
 
 
 def mixed_axes(
-    system: System, initial: Wavefunction | Formula, pushed: Collection[int]
+    system: System, initial: Wavefunction | Formula, driven_axes: Collection[int]
 ) -> frozenset[int]:
     """The axes along which a run has both parities, by its field or by its initial state."""
     mesh = system.mesh
@@ -58,11 +58,11 @@ def mixed_axes(
     values = _sample(psi, mesh)
     lopsided = (
         d
-        for d in mesh.moving
+        for d in mesh.dipole_axes
         if min(np.abs(values + sign * np.flip(values, d)).max() for sign in (1, -1))
         > _SAME * np.abs(values).max()
     )
-    return frozenset([*pushed, *lopsided])
+    return frozenset([*driven_axes, *lopsided])
 
 
 def _is_sum(values: Array) -> bool:

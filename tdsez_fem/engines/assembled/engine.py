@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import forms
 from ...arrays import Array
-from ...model.coefficient import Field
+from ...model.coefficient import PointFunction
 from ...model.system import System, WeakForm
 from ...operators.interface import Mat, Term, Vec
 from ...runtime import parallel
@@ -30,7 +30,7 @@ class AssembledOperators(StoredOperators):
         self._V, self._mu = self._sample(system.V), self._sample(system.inverse_mass)
         self.unknowns = Unknowns(space, self.assembler)
         self._index = self.unknowns.index
-        self._directions = np.eye(self.dimension)[list(system.mesh.moving)]
+        self._directions = np.eye(self.dimension)[list(system.mesh.dipole_axes)]
         least = [np.min(values, initial=np.inf) for values in (self._V, self._mu)]
         least_V, least_mu = np.min(parallel.collect(least), axis=0)
         greatest_mu = max(parallel.collect(np.max(self._mu, initial=0.0)))
@@ -42,7 +42,7 @@ class AssembledOperators(StoredOperators):
             own = summed(map(self._own_matrix, system.terms))
             user_forms.check_hermitian(own)
             self.real = user_forms.is_real(own)
-            self.floor -= user_forms.greatest_energy(own, self.overlap)
+            self.lower_bound -= user_forms.greatest_energy(own, self.overlap)
             self.potential.axpy(1, own, SAME)
 
     @cached_property
@@ -83,10 +83,10 @@ class AssembledOperators(StoredOperators):
             return self.system.azimuthal * self.overlap
         return self._matrix(forms.angular_momentum)
 
-    def absorber(self, W: Field) -> Mat:
+    def absorber(self, W: PointFunction) -> Mat:
         return self._matrix(forms.absorber, self._sample(W))
 
-    def source(self, f: Field) -> tuple[Vec, float]:
+    def source(self, f: PointFunction) -> tuple[Vec, float]:
         values = self._sample(f)
         b = self.unknowns.restrict(self.assembler.source(values), self.vector())
         return b, self.assembler.integral(np.abs(values) ** 2).real
@@ -101,7 +101,7 @@ class AssembledOperators(StoredOperators):
         with user_forms.blaming(term):
             return self._matrix(user_forms.checked(term))
 
-    def _sample(self, f: Field) -> Array:
+    def _sample(self, f: PointFunction) -> Array:
         with parallel.agreed():
             return np.broadcast_to(f(self.assembler.points), self.assembler.points.shape)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...model.coefficient import Field
+from ...model.coefficient import PointFunction
 from ...model.system import System
 from ...operators.interface import Mat, Term, Vec
 from ...runtime.backend import MPI, PETSc
@@ -66,10 +66,10 @@ class SplineOperators(StoredOperators):
         on_phi = [Term(lambda r: -r[0], 1, None), Term(lambda r: r[1], 0, None)]
         return -0.5j * self.combine(on_psi + on_phi)
 
-    def absorber(self, W: Field) -> Mat:
+    def absorber(self, W: PointFunction) -> Mat:
         return -1j * self._term(Term(W))
 
-    def source(self, f: Field) -> tuple[Vec, float]:
+    def source(self, f: PointFunction) -> tuple[Vec, float]:
         back = [line.tables[0].T * line.weights for line in self._lines]
         integrals, norm = self._grid.integrate(f, back)
         return self.vector(integrals), norm

@@ -77,13 +77,13 @@ def march(
     for n in range(len(steps)):
         norm, energy = _forms(bands, c, reach)
         if norm >= 1e-200:  # or else all has been absorbed
-            zero = energy / norm
+            energy_shift = energy / norm
             for field in fields[n]:
                 for pole in poles:
                     shift = fields.shape[1] * pole / (1j * steps[n])
-                    _factorise(bands, field, zero, shift, c, b, factors, reach)
+                    _factorise(bands, field, energy_shift, shift, c, b, factors, reach)
                     _correct(factors, b, c, reach)
-            c *= np.exp(-1j * zero * steps[n])
+            c *= np.exp(-1j * energy_shift * steps[n])
         result[n] = c[p:-p]
     return result
 
@@ -104,7 +104,7 @@ def _forms(bands: Array, c: Array, reach: Sized) -> tuple[float, float]:
 def _factorise(
     bands: Array,
     field: float,
-    zero: float,
+    energy_shift: float,
     shift: complex,
     c: Array,
     b: Array,
@@ -121,7 +121,7 @@ def _factorise(
         here, total = c[i], 0j
         for d in range(p + 1):
             M = bands[i, 0, d]
-            K = complex(bands[i, 1, d] + field * bands[i, 2, d] - zero * M, -bands[i, 3, d])
+            K = complex(bands[i, 1, d] + field * bands[i, 2, d] - energy_shift * M, -bands[i, 3, d])
             u[d] = K + _scale(M, shift)
             total += K * c[i - d]
             if d:

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from ... import forms
 from ...arrays import Array
-from ...linalg.parity_blocks import Halves, Matrix, is_even
+from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, is_even
 from ...meshes.product import box
 from ...runtime import parallel
 from ...runtime.backend import MPI
@@ -142,7 +142,9 @@ class Modes:
         size, count = self.vectors.shape
         return sparse.eye_array(count, size, k=(size - count) * (self.parity < 0), format="csr")
 
-    def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Matrix | None:
+    def factor(
+        self, f: Array | float, on_phi: bool = False, on_psi: bool = False
+    ) -> AxisMatrix | None:
         """`Line.factor`, between modes. None if it vanishes by their parity."""
         values, crossed = np.broadcast_to(f, self.line.points.shape), None
         side = np.sign(np.linspace(-1, 1, len(values)))
@@ -153,7 +155,7 @@ class Modes:
             return None
         matrix = self.vectors.T @ (self.line.factor(f, on_phi, on_psi) @ self.vectors)
         if self.evens and crossed is not None:
-            return Halves.cut(matrix, self.evens, self.evens, crossed=crossed)
+            return ParityBlocks.cut(matrix, self.evens, self.evens, crossed=crossed)
         return matrix
 
     def from_stored(self) -> Array:

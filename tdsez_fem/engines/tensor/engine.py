@@ -18,8 +18,8 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...linalg.parity_blocks import Matrix
-from ...model.coefficient import Field
+from ...linalg.parity_blocks import AxisMatrix
+from ...model.coefficient import PointFunction
 from ...model.system import System
 from ...operators.interface import Mat, Operators, StepSolver, Term, Vec
 from ...runtime import parallel
@@ -76,14 +76,16 @@ class TensorOperators(Operators):
 
     @cached_property
     def dipoles(self) -> list[Mat]:
-        return [self._sum([SampledTerm(self._grid.coordinate(d))]) for d in self.system.mesh.moving]
+        return [
+            self._sum([SampledTerm(self._grid.coordinate(d))]) for d in self.system.mesh.dipole_axes
+        ]
 
     @cached_property
     def velocities(self) -> list[Mat]:
         mu = self._parts.mu
         return [
             self._sum([SampledTerm(mu, None, d), SampledTerm(mu, d, None, -1)], -0.5j)
-            for d in self.system.mesh.moving
+            for d in self.system.mesh.dipole_axes
         ]
 
     @cached_property
@@ -98,7 +100,7 @@ class TensorOperators(Operators):
         on_phi = [SampledTerm(x, 1, None, -1), SampledTerm(y, 0, None)]
         return self._sum(on_psi + on_phi, -0.5j)
 
-    def absorber(self, W: Field) -> Mat:
+    def absorber(self, W: PointFunction) -> Mat:
         matrix = self._sum([SampledTerm(samples := self._grid.sample(W))], -1j)
         matrix.setAttr("samples", samples)
         return matrix
@@ -106,7 +108,7 @@ class TensorOperators(Operators):
     def combine(self, terms: Sequence[Term]) -> Mat:
         return self._sum([SampledTerm(self._grid.sample(t.f), t.on_phi, t.on_psi) for t in terms])
 
-    def source(self, f: Field) -> tuple[Vec, float]:
+    def source(self, f: PointFunction) -> tuple[Vec, float]:
         back = [np.ascontiguousarray(m.tables[0].T * m.line.weights) for m in self._modes]
         integrals, norm = self._grid.integrate(f, back)
         return self.vector(integrals), norm
@@ -131,8 +133,10 @@ class TensorOperators(Operators):
         choices = sorted(product((1, -1), repeat=len(axes)), key=lambda signs: -sum(signs))
         return [partial(self._sector, dict(zip(axes, signs, strict=True))) for signs in choices]
 
-    def sector_of(self, vector: Array, pushed: Collection[int], W: Field | None) -> Operators:
-        axes = {d for d, modes in enumerate(self._modes) if modes.evens} - set(pushed)
+    def sector_of(
+        self, vector: Array, driven_axes: Collection[int], W: PointFunction | None
+    ) -> Operators:
+        axes = {d for d, modes in enumerate(self._modes) if modes.evens} - set(driven_axes)
         if W and axes:
             axes &= self._grid.sample(W).even
         density, parities = np.abs(vector.reshape(self._diagonal.shape)) ** 2, {}
@@ -144,18 +148,19 @@ class TensorOperators(Operators):
                 parities[d] = 1 if even > odd else -1
         return self._sector(parities)
 
-    def narrow(self, vector: Array) -> Array:
+    def restrict(self, vector: Array) -> Array:
         shape = [len(m.vectors) for m in self._modes]
         return self._select([m.selection for m in self._modes], vector.reshape(-1, *shape[1:]))
 
-    def widen(self, vector: Array) -> Array:
+    def prolong(self, vector: Array) -> Array:
         block = vector.reshape(self._diagonal.shape)
         return self._select([m.selection.T for m in self._modes], block)
 
     def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
         damping = absorber and (absorber.getAttr("samples"), absorber.getPythonContext().function)
-        positions: list[tuple[int, Matrix | None]] = [
-            (d, self._modes[d].factor(self._modes[d].line.points)) for d in self.system.mesh.moving
+        positions: list[tuple[int, AxisMatrix | None]] = [
+            (d, self._modes[d].factor(self._modes[d].line.points))
+            for d in self.system.mesh.dipole_axes
         ]
         return [TensorStepSolver(self._modes, self._rest, positions, damping)] * count
 
@@ -167,7 +172,7 @@ class TensorOperators(Operators):
         else:  # MINRES takes an indefinite matrix, but a definite preconditioner
             ksp.setType("minres")
             ksp.setTolerances(rtol=1e-13, max_it=20_000)
-            gaps = np.abs(gaps) + 0.1 * abs(shift - self._lowest) + self.quantum
+            gaps = np.abs(gaps) + 0.1 * abs(shift - self._lowest) + self.level_spacing
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(Shell(lambda block: block / gaps, gaps.shape))
 
@@ -176,7 +181,7 @@ class TensorOperators(Operators):
             np.ptp(np.sort(e)[: 2 if m.parity else 3])
             for m, e in zip(self._modes, self._energies, strict=True)
         )
-        pole = self._lowest - abs(energy - self._lowest) - spacing - self.quantum
+        pole = self._lowest - abs(energy - self._lowest) - spacing - self.level_spacing
         reciprocal = 1 / (self._diagonal - pole)
         return Shell(lambda block: reciprocal * block, reciprocal.shape)
 

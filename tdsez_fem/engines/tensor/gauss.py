@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...linalg.parity_blocks import Halves, Matrix, blocks, single
+from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, blocks, single
 from ...runtime import parallel, threads
 from .axis import Modes
 from .samples import Samples
@@ -32,9 +32,9 @@ class SampledTerm(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    forward: list[list[Matrix]]
+    forward: list[list[AxisMatrix]]
     """For each axis: to the values at its Gauss points, and to the slopes."""
-    back: list[dict[Kind, Matrix]]
+    back: list[dict[Kind, AxisMatrix]]
     values: list[Array]
     """Each term's coefficient."""
 
@@ -180,20 +180,20 @@ def _at_used_points(term: SampledTerm, modes: Sequence[Modes], halved: Sequence[
     return f.reshape(*f.shape[:2], 1, *(f.shape[2:] or [1]))
 
 
-def _transforms(modes: Modes, halved: bool) -> tuple[list[Matrix], dict[Kind, Matrix]]:
+def _transforms(modes: Modes, halved: bool) -> tuple[list[AxisMatrix], dict[Kind, AxisMatrix]]:
     half, evens = len(modes.line.points) // 2, modes.evens
     used = slice(half if halved or modes.parity else None)
     weights = modes.line.weights[used] * (2 if used.stop else 1)
-    forward: list[Matrix] = []
-    back: dict[Kind, Matrix] = {}
+    forward: list[AxisMatrix] = []
+    back: dict[Kind, AxisMatrix] = {}
     for slope, table in enumerate(t[used] for t in modes.tables):
         integrator = np.ascontiguousarray(table.T * weights)
         forward.append(
-            Halves(table[:, :evens].copy(), table[:, evens:].copy()) if halved else table
+            ParityBlocks(table[:, :evens].copy(), table[:, evens:].copy()) if halved else table
         )
         for crossed in (False, True):
             parts = integrator[:evens], integrator[evens:]
-            back[bool(slope), crossed] = Halves(*parts, crossed) if halved else integrator
+            back[bool(slope), crossed] = ParityBlocks(*parts, crossed) if halved else integrator
     return forward, back
 
 
@@ -208,7 +208,7 @@ def _accumulate[K](sums: dict[K, Array], key: K, values: Array) -> None:
         sums[key] = values
 
 
-def _on_z(matrix: Matrix, planes: Array) -> Array:
+def _on_z(matrix: AxisMatrix, planes: Array) -> Array:
     lines = planes.reshape(-1, planes.shape[-1])
     result = np.empty((len(lines), matrix.shape[0]), planes.dtype)
     for rows, columns, entries in blocks(matrix):
@@ -216,7 +216,7 @@ def _on_z(matrix: Matrix, planes: Array) -> Array:
     return result.reshape(*planes.shape[:-1], -1)
 
 
-def _on_x(matrix: Matrix, planes: Array) -> Array:
+def _on_x(matrix: AxisMatrix, planes: Array) -> Array:
     if planes.shape[3] == 1:  # in 2D a plane is a line, and x is best taken as the last index
         return _on_z(matrix, planes[..., 0].swapaxes(1, 2)).swapaxes(1, 2)[..., None]
     source = planes.reshape(*planes.shape[:2], -1)

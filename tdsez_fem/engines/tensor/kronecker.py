@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...linalg.parity_blocks import Matrix, add, single
+from ...linalg.parity_blocks import AxisMatrix, add, single
 from ...operators.interface import MULTIPLE, Mat, Vec
 from ...runtime import parallel
 from ...runtime.backend import MPI, PETSc
@@ -22,7 +22,7 @@ class TensorSum:
 
     def __init__(self, modes: Sequence[Modes], terms: Sequence[SampledTerm]) -> None:
         self._modes, self._constant = modes, 0.0
-        self._products: list[dict[int, Matrix]] = []
+        self._products: list[dict[int, AxisMatrix]] = []
         self._dense_terms = [t for t in terms if t.f.dense is not None and not _vanishes(modes, t)]
         self._has_dense = bool(self._dense_terms)
         for term in (term for term in terms if term.f.dense is None):
@@ -41,7 +41,7 @@ class TensorSum:
             slabs.add_to(result, part)
         return result
 
-    def _include(self, factors: dict[int, Matrix]) -> None:
+    def _include(self, factors: dict[int, AxisMatrix]) -> None:
         """Add a Kronecker product. All that acts on one axis alone shares a matrix."""
         axis, *others = factors
         for product in self._products:
@@ -71,7 +71,7 @@ class TensorSum:
         return Stencil(self._modes, terms)
 
     @cached_property
-    def _single_products(self) -> list[dict[int, Matrix]]:
+    def _single_products(self) -> list[dict[int, AxisMatrix]]:
         return [{d: single(matrix) for d, matrix in part.items()} for part in self._products]
 
 
@@ -80,7 +80,7 @@ def _vanishes(modes: Sequence[Modes], term: SampledTerm) -> bool:
     return any(m.parity and d in term.f.even and term.crosses(d) for d, m in enumerate(modes))
 
 
-def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, Matrix]]:
+def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, AxisMatrix]]:
     """The Kronecker product for each summand of the coefficient, without its identity factors."""
     differentiated = [d for d in (term.on_phi, term.on_psi) if d is not None]
     summands: list[dict[int, Any]] = [{d: f} for d, f in enumerate(term.f.lines) if f.any()]

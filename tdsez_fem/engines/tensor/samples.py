@@ -11,7 +11,7 @@ from scipy import sparse
 from ...arrays import Array
 from ...linalg import slabs
 from ...linalg.parity_blocks import is_even
-from ...model.coefficient import Field, Points
+from ...model.coefficient import PointFunction, Points
 from ...runtime import parallel
 from .axis import Line
 
@@ -50,7 +50,7 @@ class Grid:
         self._mirrored = [d for d, line in enumerate(lines) if line.mirrored]
         self._lines = [line.points for line in lines]
 
-    def sample(self, f: Field) -> Samples:
+    def sample(self, f: PointFunction) -> Samples:
         """Sample f, with its lines through a point where it is small.
 
         They are then all of f if any sum over the axes is, and no huge value rounds the rest away.
@@ -75,7 +75,7 @@ class Grid:
             lines[d] = (lines[d] + lines[d][::-1]) / 2
         return Samples(constant, lines, None, frozenset(even))
 
-    def dense(self, f: Field, even: frozenset[int] = frozenset()) -> Samples:
+    def dense(self, f: PointFunction, even: frozenset[int] = frozenset()) -> Samples:
         y, x, *z = points = self._held(self._lines, even)
         values = np.empty([len(axis) for axis in points])
         with parallel.agreed():
@@ -83,7 +83,7 @@ class Grid:
                 values[part] = f(_planes(y[part], x, *z))
         return Samples(0.0, [np.zeros_like(x) for x in self._lines], values, even)
 
-    def integrate(self, f: Field, matrices: Sequence[Any]) -> tuple[Array, float]:
+    def integrate(self, f: PointFunction, matrices: Sequence[Any]) -> tuple[Array, float]:
         """f with a matrix applied to each axis's Gauss points, and the integral of |f|²."""
         (y, x, *z), (wy, *weights) = (self._held(a, ()) for a in (self._lines, self._weights))
         planes = np.empty((len(y), *(m.shape[0] for m in (matrices[0], *matrices[2:]))), complex)
@@ -109,7 +109,8 @@ class Grid:
 
     def coordinate(self, axis: int) -> Samples:
         """x, y or z."""
-        return Samples(0.0, [x * (d == axis) for d, x in enumerate(self._lines)])
+        lines = [x if d == axis else np.zeros_like(x) for d, x in enumerate(self._lines)]
+        return Samples(0.0, lines, even=frozenset(self._mirrored) - {axis})
 
     def profile(self, f: Samples, axis: int) -> Array:
         """The mean of f over the other axes."""
@@ -163,7 +164,9 @@ class Grid:
         x, y, *z = (line[: len(line) // 2] if d in even else line for d, line in enumerate(lines))
         return [y[slabs.share(len(y))], x, *z]
 
-    def _survey(self, f: Field, constant: float, lines: Sequence[Array], even: set[int]) -> bool:
+    def _survey(
+        self, f: PointFunction, constant: float, lines: Sequence[Array], even: set[int]
+    ) -> bool:
         """Whether f is the sum of its lines on this rank's planes. It strikes axes from `even`."""
         x, y, *z = self._lines
         left, additive = np.arange((len(y) + 1) // 2)[slabs.share((len(y) + 1) // 2)], True
@@ -194,6 +197,6 @@ def _planes(y: Array, x: Array, *z: Array) -> Points:
     return Points([x, y, *rest])
 
 
-def _values(f: Field, lines: Sequence[Array]) -> Array:
+def _values(f: PointFunction, lines: Sequence[Array]) -> Array:
     points = Points(np.ix_(*lines))
     return np.broadcast_to(f(points), points.shape)

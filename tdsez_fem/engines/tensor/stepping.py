@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...linalg import krylov, rows, slabs
-from ...linalg.parity_blocks import Halves, Matrix, dense, single
+from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, dense, single
 from ...runtime import parallel, threads
 from ...runtime.backend import MPI, PETSc
 from .axis import Modes
@@ -32,13 +32,13 @@ class TensorStepSolver:
         self,
         modes: Sequence[Modes],
         rest: TensorSum,
-        positions: Sequence[tuple[int, Matrix | None]],
+        positions: Sequence[tuple[int, AxisMatrix | None]],
         absorber: tuple[Samples, TensorSum] | None,
     ) -> None:
         self._rest, self._positions, self._absorber = rest, positions, absorber
         self._diagonal = self._energies = outer_sum([m.energies for m in modes])
-        self._into: Sequence[Matrix] = ()
-        self._out_of: Sequence[Matrix] = ()
+        self._into: Sequence[AxisMatrix] = ()
+        self._out_of: Sequence[AxisMatrix] = ()
         if absorber:
             layers = [m.factor(line) for m, line in zip(modes, absorber[0].lines, strict=True)]
             damped = parallel.on_root(lambda: list(map(_damped_modes, modes, layers)))
@@ -49,20 +49,24 @@ class TensorStepSolver:
         self._basis = np.empty((2, _SUBSPACE + 1, self._diagonal.size), np.complex64)
         self._ksp: Any = None
         self.iterations = 0
-        self.rough = not any(name.startswith("ksp_") for name in PETSc.Options().getAll())
+        self.mixed_precision = not any(name.startswith("ksp_") for name in PETSc.Options().getAll())
 
-    def __call__(self, z: complex, field: Array, zero: float, b: Array, rtol: float) -> rows.Sum:
-        shift = 1 / z - zero
+    def __call__(
+        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
+    ) -> rows.Sum:
+        shift = 1 / z - energy_shift
         pairs = zip(field, self._positions, strict=True)
         couplings = [(axis, x * E) for E, (axis, x) in pairs if E and x is not None]
-        if not self.rough:
+        if not self.mixed_precision:
             return [(1 / z, self._by_petsc(shift, couplings, b, rtol))]
         digits = -math.log10(0.8 * rtol)
-        size, x = self._roughly(shift, couplings, b, 10 ** -(digits / math.ceil(digits / _DIGITS)))
+        size, x = self._gmres_single(
+            shift, couplings, b, 10 ** -(digits / math.ceil(digits / _DIGITS))
+        )
         return [(size / z, x.reshape(b.shape))]
 
-    def _roughly(
-        self, shift: complex, couplings: list[tuple[int, Matrix]], b: Array, rtol: float
+    def _gmres_single(
+        self, shift: complex, couplings: list[tuple[int, AxisMatrix]], b: Array, rtol: float
     ) -> tuple[float, Array]:
         """GMRES on 1 + K P⁻¹, where P is the preconditioner and K all that it leaves out."""
         into, out_of = self._in_single
@@ -113,7 +117,7 @@ class TensorStepSolver:
         return size, result
 
     def _by_petsc(
-        self, shift: complex, couplings: list[tuple[int, Matrix]], b: Array, rtol: float
+        self, shift: complex, couplings: list[tuple[int, AxisMatrix]], b: Array, rtol: float
     ) -> Array:
         """In double precision, and with the user's options."""
         diagonal, reciprocal = self._diagonal + shift, 1 / (self._energies + shift)
@@ -132,7 +136,7 @@ class TensorStepSolver:
         self.iterations += self._ksp.getIterationNumber()
         return x
 
-    def _left_out(self, block: Array, couplings: list[tuple[int, Matrix]]) -> Array:
+    def _left_out(self, block: Array, couplings: list[tuple[int, AxisMatrix]]) -> Array:
         result = self._rest(block)
         for axis, coupling in couplings:
             slabs.add_to(result, slabs.along(coupling, block, axis))
@@ -176,14 +180,18 @@ def _shell_ksp(shape: tuple[int, ...]) -> Any:
     return ksp
 
 
-def _damped_modes(modes: Modes, W: Matrix | None) -> tuple[Array, Matrix, Matrix]:
+def _damped_modes(modes: Modes, W: AxisMatrix | None) -> tuple[Array, AxisMatrix, AxisMatrix]:
     """The eigenvalues of an axis's Λ − iW, its eigenvectors, and their inverse."""
 
     def decompose(energies: Array, W: Array | float) -> tuple[Array, Array, Array]:
         values, columns = np.linalg.eig(np.diag(energies) - 1j * W)
         return values, columns, np.linalg.inv(columns)
 
-    if isinstance(W, Halves) and not W.crossed:
+    if isinstance(W, ParityBlocks) and not W.crossed:
         even, odd = map(decompose, np.split(modes.energies, [len(W.a)]), (W.a, W.b))
-        return np.concatenate([even[0], odd[0]]), Halves(even[1], odd[1]), Halves(even[2], odd[2])
+        return (
+            np.concatenate([even[0], odd[0]]),
+            ParityBlocks(even[1], odd[1]),
+            ParityBlocks(even[2], odd[2]),
+        )
     return decompose(modes.energies, 0.0 if W is None else dense(W))

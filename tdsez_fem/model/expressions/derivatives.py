@@ -12,7 +12,7 @@ import sympy
 
 from ...arrays import Array
 from ...meshes.unstructured import Mesh
-from ..coefficient import Coefficient, Field
+from ..coefficient import Coefficient, PointFunction
 from .expression import RADIUS, Expression, Node
 from .piecewise import Choice, Greater, Modulus, rough_seam
 
@@ -96,7 +96,7 @@ def symbols(names: tuple[str, ...]) -> list[sympy.Symbol]:
     return [sympy.Symbol(name, real=True) for name in names]
 
 
-def numeric(name: str, formula: sympy.Expr, variables: tuple[str, ...]) -> Field:
+def numeric(name: str, formula: sympy.Expr, variables: tuple[str, ...]) -> PointFunction:
     """A SymPy formula as a field, checked like any input."""
     function = sympy.lambdify(symbols(variables), formula, cse=True)
 

@@ -14,19 +14,19 @@ from . import pulse, waveforms
 from .pulse import Pulse
 from .switches import switches
 
-type Drive = Pulse | Mapping[str, Formula]
+type LaserInput = Pulse | Mapping[str, Formula]
 
 
 class Laser:
     """E(t) and A(t), uniform in space, with a component for each of a mesh's moving axes."""
 
-    def __init__(self, given: Drive | None, mesh: Frame) -> None:
+    def __init__(self, given: LaserInput | None, mesh: Frame) -> None:
         if not isinstance(given, Pulse | Mapping | None):
             raise TypeError(
                 "laser must be a Pulse, or a dict from axis to E(t) such as "
                 f"{{'x': '0.05*sin(t)'}}; not {given!r}"
             )
-        self._axes = [mesh.coordinates[d] for d in mesh.moving]
+        self._axes = [mesh.coordinates[d] for d in mesh.dipole_axes]
         self.pulse = given if isinstance(given, Pulse) else None
         self._formulas = dict(given) if isinstance(given, Mapping) else {}
         for axis in pulse.polarised_axes(self.pulse) if self.pulse else self._formulas:

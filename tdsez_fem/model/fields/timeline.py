@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
     """How many of the steps a longer run would take too: all, or all but a shortened last one."""
 
     @property
-    def pushed(self) -> Array:
+    def driven_axes(self) -> Array:
         """The components of the field that are ever on."""
         return np.flatnonzero(self.fields.any(axis=0) | self.step_fields.any(axis=(0, 1)))
 

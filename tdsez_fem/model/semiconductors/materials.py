@@ -41,7 +41,7 @@ class Material:
 
         Band edges are measured from that of GaAs at the same temperature, which is in kelvin.
         """
-        mass, edge, gap = (float(p(0)) for p in _between(name, name, temperature))
+        mass, edge, gap = (float(p(0)) for p in _matrix_elements(name, name, temperature))
         return Material(mass=mass, band_edge=edge, gap=gap)
 
 
@@ -57,7 +57,7 @@ class Profile(NamedTuple):
 def profile(first: str | Material, last: str | Material, temperature: float) -> Profile:
     """Between two names the composition is linear in s. Otherwise each property is."""
     if isinstance(first, str) and isinstance(last, str):
-        return _between(first, last, temperature)
+        return _matrix_elements(first, last, temperature)
     a, b = (resolve(material, temperature) for material in (first, last))
     gaps = (a.gap, b.gap) if a.gap and b.gap else (0.0, 0.0)
     ends = (a.mass, b.mass), (a.band_edge, b.band_edge), gaps
@@ -72,7 +72,7 @@ def resolve(material: str | Material, temperature: float) -> Material:
     )
 
 
-def _between(first: str, last: str, T: float) -> Profile:
+def _matrix_elements(first: str, last: str, T: float) -> Profile:
     """Along a linear change of composition."""
     if not 0 <= finite_number("temperature", T) <= 1000:
         raise ValueError(f"temperature must lie between 0 and 1000 kelvin, unlike {T:g}")
