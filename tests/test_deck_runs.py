@@ -303,7 +303,7 @@ def test_the_eigensolver_takes_matrices_of_another_type(petsc_options):
 
     petsc_options("-eigen_mat_type aijperm")
     well = tz.System(tz.meshes.box(tz.meshes.uniform(-8, 8, 16)), potential="x^2/2")
-    assert gpu.for_eigensolver(operators(well).hamiltonian).getType() == "seqaijperm"
+    assert gpu.for_eigensolver(operators(well).hamiltonian.petsc).getType() == "seqaijperm"
     assert tz.eigenstates(well, 2).energies == pytest.approx([0.5, 1.5])
 
 

@@ -9,11 +9,13 @@ from known import disc, oscillator
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
-from tdsez_fem.engines.assembled.engine import AssembledOperators
+from tdsez_fem.engines.assembled import FiniteElementBasis
 from tdsez_fem.engines.building import operators
 from tdsez_fem.meshes import box, symexp, uniform
 from tdsez_fem.model.absorber import absorbing_potential
-from tdsez_fem.observables.ehrenfest import force_terms
+from tdsez_fem.observables.ehrenfest import static_forces
+from tdsez_fem.operators import catalogue
+from tdsez_fem.runtime import parallel
 
 SKEWED = [symexp(-3, 4, 5, 1.5), uniform(-2, 3, 4), np.array([-3, -1, 0.5, 2])]
 MIRRORED = [symexp(-3, 3, 4, 1.5), uniform(-2, 2, 3), uniform(-3, 3, 2)]
@@ -33,19 +35,18 @@ def actions(system, coefficients):
     ops = operators(system)
     assert ops.engine == system.engine
     names = ["kinetic", "potential", "hamiltonian", "inverse_mass"]
-    names += ["angular_momentum"] * (ops.dimension > 1)
+    names += ["angular_momentum"] * (system.mesh.dimension > 1)
     matrices = {name: getattr(ops, name) for name in names}
-    matrices["absorber"] = ops.absorber(absorbing_potential(tz.Absorber(width=1.2), system))
-    for d, terms in enumerate(force_terms(system)):
+    W = absorbing_potential(tz.Absorber(width=1.2), system)
+    matrices["absorber"] = ops.matrix(catalogue.absorber(W))
+    for d, force in enumerate(static_forces(system)):
         matrices[f"dipole {d}"], matrices[f"velocity {d}"] = ops.dipoles[d], ops.velocities[d]
-        matrices[f"force {d}"] = ops.combine(terms)
-    c = ops.from_stored(coefficients)
-    images = {
-        name: ops.solve_overlap(ops.apply(A, np.array([c[:], c[:]])))
-        for name, A in matrices.items()
-    }
-    result = {name: ops.to_stored(ops.vector(pair[1])) for name, pair in images.items()}
-    return result | {"overlap": (ops.overlap @ c).dot(c)}
+        matrices[f"force {d}"] = ops.matrix(force)
+    basis = ops.basis
+    c = basis.from_stored(coefficients)
+    images = {name: basis.solve_overlap(A.apply(np.array([c, c]))) for name, A in matrices.items()}
+    result = {name: basis.to_stored(pair[1]) for name, pair in images.items()}
+    return result | {"overlap": basis.inner(c, ops.overlap.apply(c[None]))}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -63,7 +64,7 @@ def test_operators_agree(dimension, case, basis):
         engine="assembled",
     )
     ops, random = operators(system), np.random.default_rng(1)
-    coefficients = ops.to_stored(ops.vector(random.normal(size=(ops.size, 2)) @ [1, 1j]))
+    coefficients = ops.basis.to_stored(random.normal(size=(ops.basis.size, 2)) @ [1, 1j])
     assembled = actions(system, coefficients)
     for name, image in actions(replace(system, engine="tensor"), coefficients).items():
         scale = np.abs(assembled[name]).max()
@@ -75,12 +76,13 @@ def test_spline_matrices_in_3d_equal_those_extracted_from_dolfinx():
     options = {"potential": "cos(x*y + z)", "mass": "2 + sin(x + y*z)", "walls": {"z-": "neumann"}}
     system = tz.System(mesh, degree=2, basis="bspline", engine="assembled", **options)
     direct = operators(system)
-    extracted = AssembledOperators(system, direct.space)
+    extracted = FiniteElementBasis(direct.basis.space, system.gauss_points, parallel.world())
+    extracted = extracted.operators(system)
     pick = attrgetter("overlap", "kinetic", "potential", "inverse_mass", "angular_momentum")
     ours, theirs = ([*pick(o), *o.dipoles, *o.velocities] for o in (direct, extracted))
-    assert type(direct) is not type(extracted)
+    assert type(direct.basis) is not type(extracted.basis)
     for a, b in zip(ours, theirs, strict=True):
-        assert_allclose(a[:, :], b[:, :], rtol=0, atol=1e-12)
+        assert_allclose(a.petsc[:, :], b.petsc[:, :], rtol=0, atol=1e-12)
 
 
 def test_auto_takes_the_tensor_engine_where_it_can(petsc_options):

@@ -33,7 +33,7 @@ EVERYTHING = f"""
     for name, system in systems.items():
         ops, out = operators(system), f"{{comm.size}}/{{name}}"
         if comm.size > 1 and not (name.startswith("tensor") and name.endswith("1")):
-            assert 0.25 < ops.vector().getLocalSize() / ops.size < 0.75, name
+            assert 0.25 < ops.basis.layout.local_size / ops.basis.size < 0.75, name
         states = tz.eigenstates(system, 3, out=out)
         run = tz.propagate(
             system, lambda *r: np.exp(0.3j * r[-1] - sum(x**2 for x in r)),

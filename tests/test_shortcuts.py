@@ -31,7 +31,7 @@ def atom(**options):
 )
 def test_a_run_within_a_symmetry_equals_the_whole(initial, laser, faces, share, basis, monkeypatch):
     system, sizes = atom(basis=basis), []
-    engine, states = type(operators(system)), tz.eigenstates(system, 4)
+    engine, states = type(operators(system).basis), tz.eigenstates(system, 4)
     restrict = engine.restrict
     monkeypatch.setattr(
         engine, "restrict", lambda ops, c: sizes.append(ops.size) or restrict(ops, c)
@@ -39,7 +39,7 @@ def test_a_run_within_a_symmetry_equals_the_whole(initial, laser, faces, share, 
     options = {"laser": laser or None, "dt": 0.05, "until": 0.6, "project": states}
     options["absorber"] = tz.Absorber(width=4, faces=faces)
     ours = tz.propagate(system, initial, **options)
-    assert sizes[0] / operators(system).size == pytest.approx(share, rel=0.1)
+    assert sizes[0] / operators(system).basis.size == pytest.approx(share, rel=0.1)
     whole = tz.propagate(replace(system, engine="assembled"), initial, **options)
     for name, values in whole.series.items():
         assert_allclose(ours.series[name], values, rtol=0, atol=1e-9, err_msg=name)
@@ -56,11 +56,14 @@ def test_a_step_meets_its_tolerance_in_double_precision():
     ops = operators(system := atom())
     first = tz.propagate(system, "exp(-(x - 1)^2 - y^2)", dt=0.1, until=0.5).final
     last = tz.propagate(system, first, laser={"x": "0.3"}, dt=0.1, until=0.6).final
-    before, after = (ops.from_stored(psi.block) for psi in (first, last))
-    zero = (ops.hamiltonian @ before).dot(before).real / before.dot(before).real
+    before, after = (
+        ops.basis.layout.vector(ops.basis.from_stored(psi.block)) for psi in (first, last)
+    )
+    H, D = ops.hamiltonian.petsc, ops.dipoles[0].petsc
+    zero = (H @ before).dot(before).real / before.dot(before).real
     after.scale(np.exp(0.1j * zero))
     total = before + after
-    image = ops.hamiltonian @ total + 0.3 * (ops.dipoles[0] @ total) - zero * total
+    image = H @ total + 0.3 * (D @ total) - zero * total
     assert (after - before + 0.05j * image).norm() < 2e-12
 
 

@@ -10,7 +10,7 @@ import pytest
 from conftest import PREAMBLE
 
 import tdsez_fem as tz
-from tdsez_fem.engines.tensor.kronecker import Shell
+from tdsez_fem.engines.tensor.eigenbasis import Shell
 from tdsez_fem.meshes import box, uniform
 from tdsez_fem.runtime import native, progress
 

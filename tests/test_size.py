@@ -128,7 +128,7 @@ def test_the_unknowns_are_counted_without_building_them(basis):
         turning,
         replace(turning, azimuthal=1),
     ):
-        assert memory.unknowns(system) == operators(system).size
+        assert memory.unknowns(system) == operators(system).basis.size
 
 
 def test_the_limits_of_control_groups_are_found_above_the_process(tmp_path):

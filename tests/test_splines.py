@@ -47,7 +47,7 @@ def test_extracted_matrices_equal_scipys(degree, grading):
         (ops.dipoles[0], N.T * (w * x) @ N),
         (ops.velocities[0], -0.5j * (N.T * (w * mu) @ dN - dN.T * (w * mu) @ N)),
     ]:
-        assert_allclose(ours[:, :], direct, rtol=0, atol=1e-12 * abs(direct).max())
+        assert_allclose(ours.petsc[:, :], direct, rtol=0, atol=1e-12 * abs(direct).max())
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4])

@@ -9,7 +9,7 @@ from scipy import fft
 from ..arrays import Array
 from ..meshes.frame import AXIS_NAMES, Frame
 from ..model.fields.pulse import Pulse, motion
-from ..model.fields.timeline import Schedule
+from ..model.fields.timeline import SampledSignal
 
 _BAND = 1.2  # the ratio of one band's frequencies to the last one's
 _FEWEST_CYCLES = 1.5  # in the whole field: anything slower is a push, and no wave
@@ -19,7 +19,7 @@ _MOST_COLOURS = 4  # whose motion is followed, from the reddest
 
 
 class Colours(NamedTuple):
-    """Energies and radii are the greatest of a free unit mass, along each moving axis."""
+    """Energies and radii are the greatest of a free unit mass, along each dipole axis."""
 
     frequency: float
     """Of the colour that gives the most energy; likewise the field and the duration."""
@@ -32,10 +32,10 @@ class Colours(NamedTuple):
     """The frequency of the bluest colour, however faint."""
 
 
-def colours(schedule: Schedule, mesh: Frame) -> Colours | None:
+def colours(sampled: SampledSignal, mesh: Frame) -> Colours | None:
     """None if the field does not oscillate."""
-    found, pulse = _of_samples(schedule.times[:-1], schedule.fields[:-1]), schedule.laser.pulse
-    if pulse is None or pulse.end <= schedule.times[0]:
+    found, pulse = _of_samples(sampled.times[:-1], sampled.at_times[:-1]), sampled.signal.pulse
+    if pulse is None or pulse.end <= sampled.times[0]:
         return found
     return _of_pulse(pulse, mesh, found)
 

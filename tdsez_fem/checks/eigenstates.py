@@ -31,7 +31,8 @@ class Examination:
         system, energies = ops.system, pairs.energies
         if system.terms:
             means = [
-                ops.matrix_elements(row[None], ops.potential, row[None]) for row in pairs.vectors
+                ops.basis.matrix_elements(row[None], ops.potential, row[None])
+                for row in pairs.vectors
             ]
             energies = pairs.kinetic + np.ravel(means).real
         scales = np.maximum(pairs.kinetic, ops.level_spacing)
@@ -57,10 +58,10 @@ class Examination:
 
 def _samples(ops: Operators, vectors: Array, states: Sequence[Wavefunction]) -> Samples:
     blocks = [psi.block for psi in states]
-    if not isinstance(ops.space, ProductSpace):
-        return UnstructuredSamples(ops.system, ops.space, blocks)
-    if ops.dimension == 1 and parallel.size() > 1:
-        blocks = [ops.all_stored(ops.vector(row)) for row in vectors]
+    if not isinstance(ops.basis.space, ProductSpace):
+        return UnstructuredSamples(ops.system, ops.basis.space, blocks)
+    if ops.system.mesh.dimension == 1 and parallel.size() > 1:
+        blocks = [ops.basis.all_stored(row) for row in vectors]
     if not any(parallel.collect(any(block.imag.any() for block in blocks))):
         blocks = [block.real for block in blocks]  # half the work
-    return ProductSamples(ops.system, ops.space, blocks)
+    return ProductSamples(ops.system, ops.basis.space, blocks)

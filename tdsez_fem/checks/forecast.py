@@ -1,7 +1,7 @@
 """Before a run: can the box, the cells and the step hold the motion that is to come?"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,67 +11,49 @@ from ..errors import warn
 from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..meshes.unstructured import Mesh
-from ..model.absorber import Absorber, absorbing_faces_of
+from ..model.absorber import Absorber
 from ..model.fields.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
-from ..model.fields.timeline import Schedule
-from ..operators.interface import Mat, Operators
-from ..operators.state_cache import StateCache
-from ..solvers.methods import Method
+from ..model.fields.timeline import SampledSignal
 from . import time_step
 from .colours import Colours, colours
-from .monitor import Pending
-from .threshold import threshold, vacuum_level
+from .plan import InitialSummary, Plan
 
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
+_EXCITED = 0.05  # of a perturbation's frequency: the energy gained that shows a resonance
 
 
-class InitialSummary(NamedTuple):
-    """The initial state's norm, its field-free energy and its mass, and where the continuum is."""
+class Pending(NamedTuple):
+    """Warnings that were foreseen, but are due only if the run comes to that."""
 
-    norm: float
-    energy: float
-    mass: float
-    threshold: float | None
-    """Above it a state reaches the wall."""
-    vacuum_level: float | None
-    """From it a binding energy is measured."""
-
-    @staticmethod
-    def of(
-        ops: Operators,
-        state: StateCache,
-        absorbing_faces: Sequence[str] | None,
-        confining_faces: Sequence[str],
-    ) -> "InitialSummary":
-        norm = state.mean(ops.overlap).real.item()
-        energy, mass = (
-            state.mean(ops.hamiltonian).real.item() / norm,
-            norm / state.expectation(ops.inverse_mass).item(),
-        )
-        at_wall = threshold(ops.system, energy, absorbing_faces, confining_faces)
-        return InitialSummary(
-            norm, energy, mass, at_wall, vacuum_level(ops.system, energy, at_wall)
-        )
+    if_absorbed: str | None = None
+    if_excited: str | None = None
+    excited_energy: float = math.inf
+    """The field-free energy from which the state counts as excited."""
+    step_named: bool = False
+    """Whether the time step has been called too long already."""
 
 
-class Plan(NamedTuple):
-    """A run that is about to start."""
+def forecast(plan: Plan) -> Pending:
+    """Warn if the box, the cells or the step cannot hold the motion that is to come."""
+    if plan.schedule.times[0] <= 0:  # a continued run may well have reached the absorber
+        _check_clear_of_absorber(plan)
+    if not plan.driven.drive.interactions and (problem := _reflected_at_rest(plan)):
+        warn(problem)
+    pending = _forecast_laser(plan) if plan.schedule.laser.signal.is_given else Pending()
+    for sampled in plan.schedule.perturbations:
+        if not pending.step_named:
+            pending = _forecast_perturbation(plan, sampled, pending)
+    if not pending.step_named and (problem := _far_from_zero(plan)):
+        warn(problem)
+        pending = pending._replace(step_named=True)
+    return pending
 
-    operators: Operators
-    state: StateCache
-    initial_summary: InitialSummary
-    schedule: Schedule
-    method: Method
-    absorber: Absorber | None
 
-    @property
-    def duration(self) -> float:
-        return float(self.schedule.times[-1] - self.schedule.times[0])
-
-
-def check_clear_of(absorber: Mat, plan: Plan) -> None:
+def _check_clear_of_absorber(plan: Plan) -> None:
     """Warn if the absorber would eat the state where it stands, which would pass for ionisation."""
-    rate = -2 * plan.state.mean(absorber).imag.item() / plan.initial_summary.norm
+    if (absorber := plan.driven.hamiltonian.absorber) is None:
+        return
+    rate = -2 * plan.state.expectation(absorber).imag.item() / plan.initial.norm
     if (loss := -math.expm1(-rate * plan.duration)) > 1e-3:
         warn(
             f"the initial state reaches into the absorber, which would take {loss:.1%} of it in "
@@ -79,16 +61,10 @@ def check_clear_of(absorber: Mat, plan: Plan) -> None:
         )
 
 
-def forecast(plan: Plan) -> Pending:
-    """Warn if the box, the cells or the step cannot hold the motion that is to come."""
-    schedule, mass = plan.schedule, plan.initial_summary.mass
-    if not len(schedule.driven_axes) and (problem := _reflected_at_rest(plan)):
-        warn(problem)
-    if not schedule.laser.describe():
-        return Pending()
-
-    wave = colours(schedule, plan.operators.system.mesh)
-    binding = _binding_if_freed(plan.initial_summary, wave) if wave else None
+def _forecast_laser(plan: Plan) -> Pending:
+    laser, mass = plan.schedule.laser, plan.initial.mass
+    wave = colours(laser, plan.system.mesh)
+    binding = _binding_if_freed(plan.initial, wave) if wave else None
     absorbed = excited = None
     if wave and binding is not None:
         for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
@@ -96,13 +72,41 @@ def forecast(plan: Plan) -> Pending:
         absorbed = _reflected_in_laser(plan, wave, binding)
     transition = _lowest_transition(plan) if binding else math.inf
     electron = time_step.Electron(mass, binding, transition)
-    if too_long := time_step.problem(schedule, plan.method, wave, electron):
+    if too_long := time_step.problem(laser, plan.method, wave, electron):
         warn(too_long)
     elif wave and (binding is None or wave.frequency < binding):
-        dt = schedule.times[1] - schedule.times[0]
-        excited = time_step.problem_at_resonance(dt, plan.method, wave)
+        excited = time_step.problem_at_resonance(laser, plan.method, wave)
     gain = _resonant_gain(wave) / mass if wave else math.inf
-    return Pending(absorbed, excited, plan.initial_summary.energy + gain, step_named=bool(too_long))
+    return Pending(absorbed, excited, plan.initial.energy + gain, step_named=bool(too_long))
+
+
+def _forecast_perturbation(plan: Plan, sampled: SampledSignal, pending: Pending) -> Pending:
+    """Its signal is held to the limits of a laser's field that frees no electron."""
+    wave = colours(sampled, plan.system.mesh)
+    electron = time_step.Electron(plan.initial.mass, binding=None, lowest_transition=math.inf)
+    if too_long := time_step.problem(sampled, plan.method, wave, electron):
+        warn(too_long)
+        return pending._replace(step_named=True)
+    if wave is None or pending.if_excited:
+        return pending
+    return pending._replace(
+        if_excited=time_step.problem_at_resonance(sampled, plan.method, wave),
+        excited_energy=plan.initial.energy + _EXCITED * wave.frequency,
+    )
+
+
+def _far_from_zero(plan: Plan) -> str | None:
+    """Whether the drive adds so much to all the state's energies that the steps err by it.
+
+    That would be a mere phase, but the steps take out only the field-free energy.
+    """
+    drive, H, signals = plan.driven.drive, plan.driven.hamiltonian, plan.schedule.at_times
+    offsets = np.zeros(len(plan.schedule.times))
+    for coupling, matrix in zip(drive.couplings, H.couplings, strict=True):
+        if not coupling.is_kinetic:
+            offsets += coupling.coefficient(signals) * plan.initial_mean(matrix)
+    dt = float(plan.schedule.times[1] - plan.schedule.times[0])
+    return time_step.problem_of_offset(float(np.sqrt(np.mean(offsets**2))), plan.method, dt)
 
 
 def _resonant_gain(wave: Colours) -> float:
@@ -113,47 +117,37 @@ def _resonant_gain(wave: Colours) -> float:
     return float(wave.energies.sum()) * max(30, 0.002 * (wave.frequency * wave.duration) ** 2)
 
 
-def _binding_if_freed(initial_summary: InitialSummary, wave: Colours) -> float | None:
+def _binding_if_freed(initial: InitialSummary, wave: Colours) -> float | None:
     """The binding energy; or None if there is no continuum, or the field cannot reach it."""
-    if initial_summary.vacuum_level is None:
+    if initial.vacuum_level is None:
         return None
-    binding = max(initial_summary.vacuum_level - initial_summary.energy, 0.0)
+    binding = max(initial.vacuum_level - initial.energy, 0.0)
     if binding <= wave.highest:
         return binding
-    exponent = keldysh_exponent(binding, initial_summary.mass, wave.frequency, wave.peak_field)
+    exponent = keldysh_exponent(binding, initial.mass, wave.frequency, wave.peak_field)
     return binding if exponent <= NOTHING_ESCAPES else None
 
 
 def _lowest_transition(plan: Plan) -> float:
     """ω = 4⟨T⟩/d, as in an oscillator of d dimensions; infinite if V has a tail like Coulomb's."""
-    ops, initial_summary = plan.operators, plan.initial_summary
-    assert initial_summary.threshold is not None and initial_summary.vacuum_level is not None
-    if initial_summary.vacuum_level - initial_summary.threshold > 1e-4 * (
-        initial_summary.vacuum_level - initial_summary.energy
-    ):
+    initial = plan.initial
+    assert initial.threshold is not None and initial.vacuum_level is not None
+    if initial.vacuum_level - initial.threshold > 1e-4 * (initial.vacuum_level - initial.energy):
         return math.inf
-    dimension = len(ops.system.mesh.directions)
-    return 4 * plan.state.expectation(ops.kinetic).item() / initial_summary.norm / dimension
+    return 4 * plan.initial_mean(plan.operators.kinetic) / len(plan.system.mesh.directions)
 
 
 def _centre(plan: Plan, d: int) -> float:
     """The initial state's mean place on an axis."""
-    dipole_axes = list(plan.operators.system.mesh.dipole_axes)
-    if d not in dipole_axes:
-        return 0.0
-    return (
-        plan.state.mean(plan.operators.dipoles[dipole_axes.index(d)]).real.item()
-        / plan.initial_summary.norm
-    )
+    axes = plan.system.mesh.dipole_axes
+    return plan.initial_mean(plan.operators.dipoles[axes.index(d)]) if d in axes else 0.0
 
 
 def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
-    system, absorber = plan.operators.system, plan.absorber
-    depth, absorbing_faces = (
-        (absorber.width, absorbing_faces_of(absorber, system)) if absorber else (0.0, ())
-    )
+    system, absorbing_faces = plan.system, plan.absorbing_faces
+    depth = plan.absorber.width if plan.absorber else 0.0
     for d, radius in zip(system.mesh.dipole_axes, wave.radii, strict=True):
-        if not (reach := 2 * radius / plan.initial_summary.mass):
+        if not (reach := 2 * radius / plan.initial.mass):
             continue
         name = system.mesh.coordinates[d]
         room = min(
@@ -170,7 +164,7 @@ def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
 
 
 def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
-    system, mass = plan.operators.system, plan.initial_summary.mass
+    system, mass = plan.system, plan.initial.mass
     mesh, phase = system.mesh, greatest_phase(system.order, system.basis)
     for d, energy in zip(mesh.dipole_axes, wave.energies, strict=True):
         k = math.sqrt(2 * RETURNING * energy)
@@ -205,20 +199,20 @@ def _widest(mesh: Mesh, d: int, centre: float, reach: float) -> float:
 
 def _reflected_at_rest(plan: Plan) -> str | None:
     """Of a free state, with no field to speed it up."""
-    initial_summary, mesh = plan.initial_summary, plan.operators.system.mesh
-    if initial_summary.threshold is None or initial_summary.energy <= initial_summary.threshold:
+    initial, mesh = plan.initial, plan.system.mesh
+    if initial.threshold is None or initial.energy <= initial.threshold:
         return None
-    k = math.sqrt(2 * initial_summary.mass * (initial_summary.energy - initial_summary.threshold))
-    arrives = k / initial_summary.mass * plan.duration > np.ptp(mesh.bounds, axis=1).min() / 2
+    k = math.sqrt(2 * initial.mass * (initial.energy - initial.threshold))
+    arrives = k / initial.mass * plan.duration > np.ptp(mesh.bounds, axis=1).min() / 2
     return _too_thin(plan.absorber, k, "this state's wavenumber") if arrives else None
 
 
 def _reflected_in_laser(plan: Plan, wave: Colours, binding: float) -> str | None:
     """A freed electron drifts with about A₀, or keeps up to a photon's energy, or had more."""
-    initial_summary = plan.initial_summary
-    own = initial_summary.energy - (initial_summary.vacuum_level or 0)
+    initial = plan.initial
+    own = initial.energy - (initial.vacuum_level or 0)
     energy = max(wave.frequency, wave.highest - binding, own)
-    k = max(2 * math.sqrt(wave.energies.max()), math.sqrt(2 * initial_summary.mass * energy))
+    k = max(2 * math.sqrt(wave.energies.max()), math.sqrt(2 * initial.mass * energy))
     return _too_thin(plan.absorber, k, "the wavenumber of the electrons that this field frees")
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.fields import timeline
-from ..model.fields.laser import Laser
 from ..model.fields.quiver import RETURNING
-from ..model.fields.timeline import Schedule
+from ..model.fields.signal import Signal
+from ..model.fields.timeline import SampledSignal
 from ..solvers.methods import METHODS, Method
 from .colours import Colours
 
@@ -44,28 +44,46 @@ class _Risk(NamedTuple):
 
 
 def problem(
-    schedule: Schedule, method: Method, wave: Colours | None, electron: Electron
+    sampled: SampledSignal, method: Method, wave: Colours | None, electron: Electron
 ) -> str | None:
-    """The first reason why the step is too long."""
-    dt = float(schedule.times[1] - schedule.times[0])
-    if unfollowed := _bent(schedule) or _missed_impulse(schedule):
-        return f"dt = {dt:g} is too long to follow the laser's field{unfollowed}"
+    """The first reason why the step is too long for a laser's field or a perturbation's signal."""
+    dt = float(sampled.times[1] - sampled.times[0])
+    if unfollowed := _bent(sampled) or _missed_impulse(sampled):
+        return f"dt = {dt:g} is too long to follow {sampled.signal.name}{unfollowed}"
     risks = list(_risks(wave, electron)) if wave else []
     for risk in risks:
-        if message := _judged(risk, risks, method, dt):
+        if message := _judged(risk, risks, method, dt, sampled.signal.source):
             return message
     return None
 
 
-def problem_at_resonance(dt: float, method: Method, wave: Colours) -> str | None:
-    """What would be wrong if the field's main colour met a transition."""
-    omega = wave.frequency
+def problem_at_resonance(sampled: SampledSignal, method: Method, wave: Colours) -> str | None:
+    """What would be wrong if the signal's main colour met a transition."""
+    omega, dt = wave.frequency, float(sampled.times[1] - sampled.times[0])
     risk = _Risk(
         lambda method, dt: method.frequency_error(omega * dt) * omega * wave.duration,
         _DETUNING,
         "the transition that it drives drifts {:.1f} radians out of step with it",
     )
-    return _judged(risk, [risk], method, dt)
+    return _judged(risk, [risk], method, dt, sampled.signal.source)
+
+
+def problem_of_offset(offset: float, method: Method, dt: float) -> str | None:
+    """What is wrong if all the state's energies are this far from the step's zero of energy.
+
+    A step's error of phase grows as the energy to the power of its order plus one. So the
+    differences of energies, which are the motion, err by that many times the energy's own share.
+    """
+    if offset == 0:
+        return None
+    risk = _Risk(
+        lambda method, dt: np.minimum((method.order + 1) * method.frequency_error(offset * dt), 1),
+        _FREQUENCY_ERROR,
+        "that slows the motion by {:.0%}",
+    )
+    subject = f"a drive that adds {offset:.2g} hartree where the initial state is"
+    message = _judged(risk, [risk], method, dt, subject)
+    return message and f"{message}; or move the origin, or the zero of the profile, to the state"
 
 
 def advice(method: Method, dt: float, with_magnus: float | None = None) -> str:
@@ -75,16 +93,16 @@ def advice(method: Method, dt: float, with_magnus: float | None = None) -> str:
     return f"dt = {dt:.2g}, or method='magnus4'{step}"
 
 
-def sudden_changes(laser: Laser, times: Array) -> Array:
+def sudden_changes(signal: Signal, times: Array) -> Array:
     """Times that cut up whatever the field does much more quickly than in one of these steps."""
-    if laser.pulse and not _is_finer(laser, times):
+    if signal.pulse and not _is_finer(signal, times):
         return np.empty(0)
-    exact = timeline.impulses(laser, times)
-    gauss = timeline.fields_within(laser, times, np.array(METHODS["magnus4"].nodes))
+    exact = signal.impulses(times)
+    gauss = timeline.within_steps(signal, times, np.array(METHODS["magnus4"].nodes))
     errors = np.abs(np.diff(times)[:, None] * gauss.mean(axis=1) - exact).max(axis=1)
     steps = np.flatnonzero(errors > 0.01 * np.abs(exact).max())
     cuts = np.linspace(times[steps], times[steps + 1], 9).ravel()
-    return np.union1d(cuts, [] if laser.pulse else laser.corners(times[0], times[-1]))
+    return np.union1d(cuts, [] if signal.pulse else signal.corners(times[0], times[-1]))
 
 
 def _risks(wave: Colours, electron: Electron) -> Iterator[_Risk]:
@@ -120,12 +138,12 @@ def _risks(wave: Colours, electron: Electron) -> Iterator[_Risk]:
         yield _Risk(dephasing, limit, words)
 
 
-def _judged(risk: _Risk, risks: list[_Risk], method: Method, dt: float) -> str | None:
+def _judged(risk: _Risk, risks: list[_Risk], method: Method, dt: float, source: str) -> str | None:
     if not (error := risk.error(method, dt)) > risk.limit:
         return None
     shorter, magnus = (_enough(risks, m, 8 * dt) for m in (method, METHODS["magnus4"]))
     return (
-        f"dt = {dt:g} is too long for this pulse: {risk.words.format(error)}. "
+        f"dt = {dt:g} is too long for {source}: {risk.words.format(error)}. "
         f"Use {advice(method, shorter, magnus)}"
     )
 
@@ -138,24 +156,24 @@ def _enough(risks: list[_Risk], method: Method, dt: float) -> float:
     return dt if method.order == 2 else dt / 2
 
 
-def _bent(schedule: Schedule) -> str | None:
+def _bent(sampled: SampledSignal) -> str | None:
     """Whether the field is far from a straight line within a typical step."""
-    laser, times, fields = schedule.laser, schedule.times, schedule.fields
+    signal, times, fields, _ = sampled
     share = 0.382  # no simple fraction, which a periodic field could hide behind
-    within = timeline.fields_within(laser, times, np.array([share]))[:, 0]
+    within = timeline.within_steps(signal, times, np.array([share]))[:, 0]
     bends = np.abs(within - (1 - share) * fields[:-1] - share * fields[1:]).sum(axis=1)
-    foot = 1e-3 * len(within) * laser.pulse.peak_field if laser.pulse else 0.0
+    foot = 1e-3 * len(within) * signal.pulse.peak_field if signal.pulse else 0.0
     if bends.sum() > 0.1 * max(np.abs(within).sum(), foot) > 0:
         n = int(bends.argmax())
-        return f", as at t = {times[n]:.6g}. Use dt = {_step_that_follows(laser, times, n):.2g}"
+        return f", as at t = {times[n]:.6g}. Use dt = {_step_that_follows(signal, times, n):.2g}"
     return None
 
 
-def _step_that_follows(laser: Laser, times: Array, n: int) -> float:
+def _step_that_follows(signal: Signal, times: Array, n: int) -> float:
     """A step whose straight lines follow the field about step n."""
     around = times[max(n - 2, 0) : n + 4]
     t = np.linspace(around[0], around[-1], 2**15 + 1)
-    E = laser.field(t).T  # [axis, time]
+    E = signal(t).T  # [axis, time]
     for stride in 2 ** np.arange(12, 0, -1):
         lines = [np.interp(t, t[::stride], component[::stride]) for component in E]
         if np.abs(E - lines).sum() < _STRAIGHT * np.abs(E).sum():
@@ -163,31 +181,31 @@ def _step_that_follows(laser: Laser, times: Array, n: int) -> float:
     return float(t[stride] - t[0])
 
 
-def _missed_impulse(schedule: Schedule) -> str | None:
+def _missed_impulse(sampled: SampledSignal) -> str | None:
     """Whether some step gives quite another push than the field does, as at a short kick."""
-    laser, times = schedule.laser, schedule.times
-    if laser.pulse and not _is_finer(laser, times):
+    signal, times, _, at_nodes = sampled
+    if signal.pulse and not _is_finer(signal, times):
         return None
-    exact = timeline.impulses(laser, times)
-    given = np.diff(times)[:, None] * schedule.step_fields.mean(axis=1)
+    exact = signal.impulses(times)
+    given = np.diff(times)[:, None] * at_nodes.mean(axis=1)
     errors = np.abs(given - exact).max(axis=1)
     span = np.ptp(np.cumsum(np.pad(exact, [(1, 0), (0, 0)]), axis=0), axis=0).max()
     # A field that is only switched on, off or over errs by at most one step's push.
     allowed = min(_IMPULSE_ERROR * span, 1.1 * np.abs(given).max())
-    foot = 1e-6 * laser.pulse.peak_field * (times[-1] - times[0]) if laser.pulse else 0.0
+    foot = 1e-6 * signal.pulse.peak_field * (times[-1] - times[0]) if signal.pulse else 0.0
     n = int(errors.argmax())
     # An error that fades over several steps is that of a smooth wave, which `_risks` judges.
     nearby = np.sort(errors[max(n - 4, 0) : n + 5])
     if not errors[n] > max(allowed, foot, 3 * nearby[(len(nearby) - 1) // 2] * (len(nearby) > 2)):
         return None
     axis = np.abs(given - exact)[n].argmax()
-    corners = laser.corners(times[0], times[-1])
+    corners = signal.corners(times[0], times[-1])
     shortest = np.diff(np.union1d(corners, times[[0, -1]])).min()
     dt = times[n + 1] - times[n]
     shorter = (
         min(shortest, dt * span / errors[n]) / 100
         if len(corners)
-        else _step_that_follows(laser, times, n)
+        else _step_that_follows(signal, times, n)
     )
     return (
         f": the step from t = {times[n]:.6g} gives an impulse of {given[n, axis]:.3g} for "
@@ -196,7 +214,7 @@ def _missed_impulse(schedule: Schedule) -> str | None:
     )
 
 
-def _is_finer(laser: Laser, times: Array) -> bool:
+def _is_finer(signal: Signal, times: Array) -> bool:
     """Whether a pulse has any detail on the scale of a step."""
-    corners = laser.corners(times[0], times[-1])
+    corners = signal.corners(times[0], times[-1])
     return bool(np.any(corners[2:] - corners[:-2] < times[1] - times[0]))

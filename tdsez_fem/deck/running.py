@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ..drivers.propagate import propagate
-from ..drivers.resumption import Change, NotTheStoredRun
+from ..drivers.same_run import Change, NotTheStoredRun
 from ..drivers.time_loop import OutOfTime
 from ..engines import gpu
 from ..observables.record import PacedRecord, Pacing
@@ -149,7 +149,7 @@ def _stored_states(job: Job, directory: Directory) -> States | None:
             "cannot resume, since this is not the stored run. Changed: the states, from "
             f"{asked or 'none'} to {request or 'none'}"
         )
-    return replace(States(**found), system=job.system) if found else None
+    return replace(found, system=job.system) if found else None
 
 
 def _export_static(job: Job, directory: Directory, states: States | None) -> None:

@@ -91,13 +91,13 @@ def bloch(
     )
     times = timeline.step_times(start, dt, until, drive)
     missed_pulse.check(drive, initial)
-    fields, first = mesh.in_space(drive.field(times).T).T, _amplitudes(states, initial)
+    fields, first = mesh.in_space(drive(times).T).T, _amplitudes(states, initial)
     energies, dipoles = states.energies, states.dipoles[-len(mesh.dipole_axes) :]
 
     # In the interaction picture only the field changes anything, whatever the zero of energy.
     def rate(t: float, a: Array, begin: float, end: float) -> Array:
         margin = 8 * np.spacing(max(abs(begin), abs(end)))  # the field may jump at either end
-        (E,) = drive.field(np.array([min(max(t, begin + margin), end - margin)]))
+        (E,) = drive(np.array([min(max(t, begin + margin), end - margin)]))
         turn = np.exp(-1j * (energies - energies[0]) * (t - start))
         return -1j * turn.conj() * (E @ (dipoles @ (turn * a)))
 

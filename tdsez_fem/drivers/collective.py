@@ -10,6 +10,9 @@ from typing import Any, TypeGuard
 from ..engines.building import each_rank_does_all
 from ..errors import one_of
 from ..model.coefficient import Coefficient
+from ..model.fields import timeline
+from ..model.fields.laser import Laser
+from ..model.fields.perturbations import perturbations_of
 from ..model.packet import Gaussian
 from ..model.system import System
 from ..results.states import States
@@ -37,8 +40,9 @@ def solve[**P, T](driver: Callable[P, T]) -> Callable[P, T]:
             with parallel.agreed():
                 call = signature.bind(*positional, **named)
             call.apply_defaults()
-            if _is_iterable_only(project := call.arguments.get("project")):
-                call.arguments["project"] = list(project)  # comparing would use a generator up
+            for name in "project", "perturbations":  # comparing would use a generator up
+                if _is_iterable_only(call.arguments.get(name)):
+                    call.arguments[name] = list(call.arguments[name])
             if not (found := _differences(call.arguments)):
                 return driver(*call.args, **call.kwargs)
             arguments = _for_one_rank(call.arguments, found)
@@ -64,26 +68,39 @@ def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
     # `Directory.claim` compares the paths, once it has resolved them.
     inputs = {**arguments, "system": None, "out": arguments["out"] is None}
     if "initial" in arguments:
-        inputs["laser"], initial = None, arguments["initial"]
+        inputs["laser"] = inputs["perturbations"] = None
+        initial = arguments["initial"]
         with parallel.agreed():
             with suppress(ValueError, TypeError, ArithmeticError):  # the run will say why
-                inputs["laser"] = _field(arguments)
+                inputs |= _drive(arguments)
             if callable(initial) and not isinstance(initial, Wavefunction | Gaussian):
                 f = Coefficient("initial", initial, system.mesh.coordinates, dtype=complex)
                 inputs["initial"] = rank_samples.of_coefficient(f, system)
     found |= comparison.differences(inputs)
     if found.keys() & {"dt", "until", "method"}:  # the field was then compared at different times
         found.pop("laser", None)
+        found.pop("perturbations", None)
     if any(parallel.collect(isinstance(arguments.get("initial"), OwnWavefunction))):
         found.setdefault("initial", 1)  # marks cannot tell such wavefunctions apart
     return found
 
 
-def _field(arguments: Mapping[str, Any]) -> Any:
-    start = initial.time if isinstance(initial := arguments["initial"], Wavefunction) else 0.0
-    mesh, dt, until = arguments["system"].mesh, arguments["dt"], arguments["until"]
+def _drive(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The laser and the perturbations, by their values where the run would sample them."""
+    system, initial = arguments["system"], arguments["initial"]
+    laser = Laser(arguments["laser"], system.mesh)
+    perturbations = perturbations_of(arguments["perturbations"], system)
+    start = initial.time if isinstance(initial, Wavefunction) else 0.0
+    end = timeline.end_time(start, arguments["until"], laser)
     nodes = METHODS[one_of("method", arguments["method"], METHODS)].nodes
-    return rank_samples.of_laser(arguments["laser"], mesh, start, dt, until, nodes)
+    times = rank_samples.times_of_run(start, arguments["dt"], end, nodes)
+    return {
+        "laser": [end, laser.pulse is None, laser(times)],
+        "perturbations": [
+            [rank_samples.of_coefficient(each.profile, system), each.signal(times)]
+            for each in perturbations
+        ],
+    }
 
 
 def _for_one_rank(arguments: Mapping[str, Any], found: Mapping[str, int]) -> dict[str, Any]:
@@ -92,9 +109,9 @@ def _for_one_rank(arguments: Mapping[str, Any], found: Mapping[str, int]) -> dic
         raise comparison.refusal(found)
     able = each_rank_does_all(arguments["system"]) and arguments["out"] is None
     if not all(parallel.collect(able)):
-        if "laser" in found:
+        if found.keys() & {"laser", "perturbations"}:
             with parallel.agreed():  # if it differs by failing, that error says more
-                _field(arguments)
+                _drive(arguments)
         raise comparison.refusal(found, _ONLY_IN_1D)
     # Each rank holds a share of a wavefunction, so these must be the same ones in any case.
     shared = {name: _shared(arguments[name]) for name in ("initial", "project")}

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..checks import discontinuities, memory, semiconductor
 from ..checks.eigenstates import Examination
 from ..checks.levels import POOR
+from ..engines import choice
 from ..engines.building import engine_of, operators
 from ..errors import ConvergenceError, finite_number, warn, whole_number
 from ..model.system import System
@@ -18,13 +19,9 @@ from ..results.states import States
 from ..runtime.progress import note
 from ..solvers import eigen
 from ..solvers.conventions import level_widths, runs
-from ..spaces.wavefunction import Wavefunction
 from ..storage import eigendata
 from ..storage.directory import Directory
 from . import collective
-
-# By dimension: how many matrix entries MUMPS factorises sooner than MINRES gets by without them.
-_FACTORISABLE = {2: 1e8, 3: 5e6}
 
 
 @collective.solve
@@ -97,7 +94,7 @@ def solve(
     """As `eigenstates`, for a caller that may try several times before it tells the user."""
     slack = POOR if whole and system.mesh.dimension > 1 else 0.0  # on a line no level is degenerate
     ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
-    functions = [Wavefunction(ops.space, ops.to_stored(ops.vector(row))) for row in pairs.vectors]
+    functions = [ops.basis.wavefunction(row) for row in pairs.vectors]
     examination = Examination(ops, pairs, functions, lowest=near is None)
     if slack and len(kept := _whole_levels(pairs, count, near, examination)) < len(functions):
         pairs, functions = pairs.pick(kept), [functions[n] for n in kept]
@@ -108,7 +105,7 @@ def solve(
         system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=numbers
     )
     # Whoever asks for every state of a basis wants the matrix's own spectrum.
-    return Solution(states, examination.problems() if count < ops.size else [])
+    return Solution(states, examination.problems() if count < ops.basis.size else [])
 
 
 def _eigenpairs(
@@ -147,13 +144,9 @@ def _whole_levels(
 
 def _may_assemble(ops: Operators, count: int, memory_limit: float | None) -> bool:
     """Whether the user allows a factorised matrix, it would help, and it is small enough."""
-    degree, dimension = ops.space.degree, ops.dimension
-    entries = ops.size * (degree + 2) ** dimension
-    if ops.space.basis == "bspline":  # in 2D they are extracted from a Lagrange matrix
-        entries = entries * degree**2 if dimension == 2 else ops.size * (2 * degree + 1) ** 3
+    work = memory.Work(engine="assembled", sought=count)
     return (
-        ops.system.engine == "auto"
-        and ops.costly_inverse
-        and entries <= _FACTORISABLE[ops.dimension]
-        and memory.fits(ops.system, memory.Work(engine="assembled", sought=count), memory_limit)
+        ops.costly_inverse
+        and choice.may_factorise_instead(ops.system, ops.basis.size)
+        and memory.fits(ops.system, work, memory_limit)
     )

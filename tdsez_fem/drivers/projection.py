@@ -1,31 +1,27 @@
 """Makes a set of states from what `propagate` is given as `project=`."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 
 import numpy as np
 
 from ..arrays import Array
 from ..engines.building import operators
 from ..errors import warn
-from ..linalg import rows
 from ..model.system import System
-from ..observables.record import Record
+from ..observables.table import Needs
 from ..observables.transfer import rows_of
 from ..operators.interface import Operators
 from ..results.states import NO_ENGINE, States
 from ..spaces.wavefunction import Wavefunction
 
-type Targets = States | Wavefunction | Iterable[Wavefunction | States]
-
-# They split the current between the bands, and so mean nothing for other functions.
-_NEED_EIGENSTATES = ("intraband_current", "interband_current", "continuum_current")
+type ProjectInput = States | Wavefunction | Iterable[Wavefunction | States]
 
 # The most by which eigenstates' overlaps miss 0 or 1, and by which their energies are spread, as a
 # share of the kinetic energy. The solvers stay far below it.
 _STATIONARY = 1e-6
 
 
-def as_states(given: Targets | None, system: System) -> States | None:
+def as_states(given: ProjectInput | None, system: System) -> States | None:
     """`States` as they are. Other wavefunctions in the system's basis, with their mean energies.
 
     Unless those are orthonormal eigenstates of the system, their `engine` is `NO_ENGINE`.
@@ -33,32 +29,27 @@ def as_states(given: Targets | None, system: System) -> States | None:
     if given is None or isinstance(given, States):
         return given
     functions, ops = _listed(given), operators(system)
-    vectors = rows_of(ops, functions).astype(complex)
-    overlaps = ops.matrix_elements(vectors, ops.overlap, vectors)
+    vectors = rows_of(ops.basis, functions).astype(complex)
+    overlaps = ops.basis.matrix_elements(vectors, ops.overlap, vectors)
     _check_norms(overlaps.diagonal().real)
     energies, spreads, residuals = np.transpose([_energy(ops, c[None]) for c in vectors])
     stationary = max(spreads.max(), np.abs(overlaps - np.eye(len(vectors))).max()) < _STATIONARY
-    numbers = [psi.number if ops.space.matches(psi.space) else None for psi in functions]
+    numbers = [psi.number if ops.basis.space.matches(psi.space) else None for psi in functions]
     return States(
         system,
         energies,
-        tuple(Wavefunction(ops.space, ops.to_stored(ops.vector(c))) for c in vectors),
+        tuple(ops.basis.wavefunction(c) for c in vectors),
         residuals,
         ops.engine if stationary else NO_ENGINE,
         numbers=np.array(numbers) if stationary and None not in numbers else None,
     )
 
 
-def meaningful(names: Sequence[str], record: Record, states: States | None) -> list[str]:
-    """The series that can be recorded with these states."""
-    if states is None or states.engine != NO_ENGINE:
-        return list(names)
-    if asked := [name for name in record.observables or () if name in _NEED_EIGENSTATES]:
-        raise ValueError(
-            f"recording {', '.join(asked)} needs orthonormal eigenstates as project=, and these "
-            "wavefunctions are not; pass the result of eigenstates"
-        )
-    return [name for name in names if name not in _NEED_EIGENSTATES]
+def kind_of(states: States | None) -> Needs:
+    """The most that an observable may need of them."""
+    if states is None:
+        return Needs.NOTHING
+    return Needs.FUNCTIONS if states.engine == NO_ENGINE else Needs.EIGENSTATES
 
 
 def _listed(given: object) -> list[Wavefunction]:
@@ -94,13 +85,13 @@ def _energy(ops: Operators, c: Array) -> tuple[float, float, float]:
     """For a vector as one row: ⟨H⟩, its spread over the kinetic energy, and the backward error."""
 
     def dot(a: Array, b: Array) -> float:
-        return ops.total(rows.inner(a, b)).real.item()
+        return ops.basis.inner(a, b).real.item()
 
-    Mc, Hc, Tc = (ops.apply(A, c) for A in (ops.overlap, ops.hamiltonian, ops.kinetic))
+    Mc, Hc, Tc = (A.apply(c) for A in (ops.overlap, ops.hamiltonian, ops.kinetic))
     norm = dot(c, Mc)
     energy = dot(c, Hc) / norm
     residual = Hc - energy * Mc
-    spread = np.sqrt(abs(dot(ops.solve_overlap(residual), residual)) / norm)
+    spread = np.sqrt(abs(dot(ops.basis.solve_overlap(residual), residual)) / norm)
     size_of_H, size_of_M = ops.norms
     backward = np.sqrt(dot(residual, residual) / dot(c, c)) / (size_of_H + abs(energy) * size_of_M)
     return energy, spread / max(dot(c, Tc) / norm, ops.level_spacing), backward

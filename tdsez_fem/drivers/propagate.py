@@ -2,39 +2,29 @@
 
 import os
 from collections.abc import Sized
-from contextlib import ExitStack
-from dataclasses import asdict
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-
-from ..checks import discontinuities, memory, missed_pulse, semiconductor
-from ..checks.forecast import InitialSummary, Plan, check_clear_of, forecast
+from ..checks import forecast, memory, missed_pulse, semiconductor
 from ..checks.monitor import RunMonitor
-from ..engines.building import engine_of, operators
-from ..errors import one_of
-from ..model.absorber import Absorber, absorbing_faces_of, absorbing_potential
-from ..model.coefficient import Formula, describe
-from ..model.fields import timeline
-from ..model.fields.laser import Laser, LaserInput
-from ..model.packet import Gaussian
+from ..checks.plan import InitialSummary, Plan
+from ..engines.building import engine_of
+from ..model.absorber import Absorber
+from ..model.coefficient import Formula
+from ..model.fields.laser import LaserInput
+from ..model.fields.perturbations import PerturbationsInput
 from ..model.system import System
-from ..observables.observer import Observer, velocities_between
-from ..observables.record import Record, selection
-from ..observables.transfer import initial_vector, rows_of
-from ..operators.state_cache import StateCache
+from ..observables.measurement import Observer
+from ..observables.record import Record, pacing_of, selection
+from ..observables.targets import Targets
 from ..results.run import Run
-from ..runtime.interrupts import Interrupts
 from ..solvers.methods import METHODS
 from ..solvers.steppers import Stepper
 from ..spaces.wavefunction import Wavefunction
-from ..storage import eigendata
-from ..storage.directory import Directory
-from ..storage.journal import Journal
-from ..storage.runs import Recorded
-from . import collective, projection, resumption
-from .resumption import Opening
+from . import collective, projection
+from .problem import Problem, discretise
+from .recorders import MonitorRecorder, Recorder, SeriesRecorder, SnapshotRecorder
+from .request import Request
+from .resumption import Opening, open_run
 from .time_loop import TimeLoop
 
 
@@ -44,23 +34,29 @@ def propagate(
     initial: Wavefunction | Formula,
     *,
     laser: LaserInput | None = None,
+    perturbations: PerturbationsInput | None = None,
+    gauge: str = "length",
     dt: float,
     until: float | None = None,
     method: str = "cn",
     absorber: Absorber | None = None,
-    project: projection.Targets | None = None,
+    project: projection.ProjectInput | None = None,
     record: Record | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     memory_limit: float | None = None,
 ) -> Run:
-    """Solve i ∂ψ/∂t = (H + E(t)·r − iW) ψ, in atomic units.
+    """Solve i ∂ψ/∂t = (H + E(t)·r + Σ s(t) w(r) − iW) ψ, in atomic units.
 
     Args:
         initial: A wavefunction, which starts at its own `time` with its own norm. Or a `Gaussian`,
             an expression or a function of the coordinates, which starts at 0 and is normalised.
         laser: A `Pulse`; or for each polarised axis, E(t) as an expression or a function, as in
             ``{"z": "sin(t)"}``.
+        perturbations: Pairs of a profile w(r) and a signal s(t), each an expression or a function,
+            as in ``[("x^2", "0.05*sin(2*t)")]``.
+        gauge: "length" or "velocity", in which the laser is coupled. The series and the
+            wavefunctions keep their length-gauge meaning in both.
         dt: The step. The last one is shortened to end at `until`.
         until: The time at the end; by default the pulse's.
         method: "cn" (Crank-Nicolson), "pade22" or "magnus4".
@@ -73,94 +69,74 @@ def propagate(
         memory_limit: In GB over all ranks, instead of what the job has. Work that is estimated to
             need more is refused at once, by a `MemoryError`.
     """
-    for name, value, kind in (("absorber", absorber, Absorber), ("record", record, Record)):
-        if not isinstance(value, kind | None):
-            raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+    # Refuse what is wrong or too large, before anything is built.
     if resume and out is None:
         raise ValueError("resume=True needs out=, the directory of the run")
-    record = record or Record()
-    engine, drive = engine_of(system), Laser(laser, system.mesh)
-    start = initial.time if isinstance(initial, Wavefunction) else 0.0
-    end = timeline.end_time(start, until, drive)
+    request = Request.checked(
+        system, initial, laser, perturbations, gauge, dt, until, method, absorber, record
+    )
+    _check_memory(request, project, memory_limit, stored=out is not None)
+    states = projection.as_states(project, system)
+    names = selection(request.record, projection.kind_of(states))
+
+    # Build H(t) and the first vector, and warn of what can be foreseen.
+    problem = discretise(request)
+    summary, monitor = _foresee(request, problem)
+
+    # Start the run or take up the stored one, and step to the end.
+    with open_run(request, problem, summary, states, out, resume=resume) as opening:
+        run = opening.complete or _step_to_the_end(request, problem, names, monitor, opening)
+    missed_pulse.remember(request.laser, run.final)
+    return replace(run, system=system, states=states)
+
+
+def _check_memory(request: Request, project: object, limit: float | None, *, stored: bool) -> None:
     work = memory.Work(
-        engine=engine,
-        steps=timeline.step_count(start, dt, end),
-        record=record,
+        engine=engine_of(request.system),
+        steps=request.steps,
+        record=request.record,
         projected=len(project) if isinstance(project, Sized) else int(project is not None),
-        stored=out is not None,
+        stored=stored,
     )
-    memory.check_run(system, work, memory_limit, initial, drive, (start, end))
-    project = projection.as_states(project, system)
-    names = projection.meaningful(selection(record, projecting=bool(project)), record, project)
-    scheme = METHODS[one_of("method", method, METHODS)]
-    whole = operators(system)
-    discontinuities.check(system)
-    times = (schedule := timeline.schedule(start, dt, until, drive, scheme.nodes)).times
-    missed_pulse.check(drive, initial)
-    semiconductor.check_units(system, fields=schedule.fields)
-    W = absorbing_potential(absorber, system) if absorber else None
-
-    vector = initial_vector(whole, initial).array_r.copy()
-    ops = whole.sector_of(vector, [system.mesh.dipole_axes[n] for n in schedule.driven_axes], W)
-    state = StateCache(ops, (vector := ops.restrict(vector))[None])
-    stepper = Stepper(ops, scheme, W, len(times) - 1)
-    absorbing_faces = absorbing_faces_of(absorber, system) if absorber else ()
-    native = isinstance(initial, Wavefunction) and initial.space.matches(ops.space)
-    monitor = RunMonitor(ops, state, absorbing_faces, scheme, dt, native=native)
-    initial_summary = InitialSummary.of(ops, state, absorbing_faces, monitor.confining_faces)
-    plan = Plan(ops, state, initial_summary, schedule, scheme, absorber)
-    if stepper.absorber and start <= 0:  # a continued run may well have reached it
-        check_clear_of(stepper.absorber, plan)
-    monitor.pending = forecast(plan)
-
-    inputs = {
-        "initial": _describe_initial(initial),
-        "outset": initial_summary._asdict(),
-        "laser": drive.describe(),
-        "start": float(times[0]),
-        "dt": float(dt),
-        "until": float(times[-1]),
-        "method": method,
-        "absorber": absorber and asdict(absorber),
-        "project": project and eigendata.fingerprint(project),
-        "record": asdict(record),
-    }
-    time_loop = TimeLoop(ops, stepper, monitor, record, schedule)
-    with ExitStack() as held:
-        opening: Opening | Recorded = Opening(
-            Journal(system, time_loop.rows, inputs, ops.engine), project
-        )
-        interrupts = None
-        if out is not None:
-            directory = held.enter_context(Directory.claim(out))
-            first = Wavefunction(ops.space, ops.to_stored(ops.vector(vector)), start)
-            opening = resumption.open_run(
-                directory, time_loop, inputs, first, project, resume=resume
-            )
-            interrupts = held.enter_context(Interrupts(record.checkpoint_seconds))
-            del first
-        if isinstance(opening, Recorded):
-            run = Run(**opening._replace(system=system)._asdict(), states=project)
-            missed_pulse.remember(drive, run.final)
-            return run
-        if opening.initial:
-            vector = ops.from_stored(opening.initial.block).array_r.copy()
-        targets = opening.states or ()
-        parts = rows_of(whole, targets, ops)
-        velocities = partial(velocities_between, targets, parts, ops, whole)
-        observer = Observer(ops, names, vector, parts, stepper.absorber, velocities)
-        final = time_loop.run(state, opening.checkpoint, observer, opening.journal, interrupts)
-        missed_pulse.remember(drive, final)
-        return Run(**opening.journal.finish(final)._asdict(), states=project)
+    span = request.start, request.end
+    memory.check_run(request.system, work, limit, request.initial, request.laser, span)
 
 
-def _describe_initial(initial: Wavefunction | Formula) -> Any:
-    if isinstance(initial, Gaussian):
-        return {
-            "gaussian": {
-                name: np.asarray(value, float).tolist() for name, value in asdict(initial).items()
-            }
-        }
-    return (
-        {"wavefunction": repr(initial)} if isinstance(initial, Wavefunction) else describe(initial)
+def _foresee(request: Request, problem: Problem) -> tuple[InitialSummary, RunMonitor]:
+    """Give the warnings that need no step, and set up the watch for those that do."""
+    initial, schedule = request.initial, problem.schedule
+    missed_pulse.check(request.laser, initial)
+    semiconductor.check_units(request.system, fields=schedule.laser.at_times)
+    is_native = isinstance(initial, Wavefunction) and initial.space.matches(
+        problem.whole.basis.space
     )
+    plan = Plan(
+        problem.driven,
+        problem.state(problem.initial),
+        schedule,
+        METHODS[request.method],
+        request.absorber,
+    )
+    pending = forecast.forecast(plan)
+    return plan.initial, RunMonitor(plan, request.dt, pending, is_native=is_native)
+
+
+def _step_to_the_end(
+    request: Request, problem: Problem, names: list[str], monitor: RunMonitor, opening: Opening
+) -> Run:
+    record, journal, operators = request.record, opening.journal, problem.operators
+    # A resumed run measures against its stored states, so that its rows join without a seam.
+    first = (
+        operators.basis.from_stored(opening.initial.block) if opening.initial else problem.initial
+    )
+    targets = Targets(opening.states or (), problem.whole, operators)
+    observer = Observer(names, problem.driven, problem.schedule, first, targets)
+
+    recorders: list[Recorder] = [SeriesRecorder(observer, journal, record.every)]
+    if record.snapshots:
+        recorders.append(SnapshotRecorder(problem, journal, record.snapshots))
+    recorders.append(MonitorRecorder(problem, monitor, journal))
+
+    stepper = Stepper(operators, problem.driven.hamiltonian, METHODS[request.method], request.steps)
+    loop = TimeLoop(problem, stepper, recorders, journal, opening.interrupts, pacing_of(record))
+    return journal.finish(loop.run(opening.checkpoint))

@@ -2,16 +2,13 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from ..arrays import Array
-from ..checks.monitor import RunMonitor
-from ..model.fields import timeline
-from ..observables.observer import Observer
-from ..observables.record import PacedRecord, Pacing, Record
-from ..operators.interface import Operators
+from ..observables.record import Pacing
 from ..operators.state_cache import StateCache
 from ..runtime import parallel, threads
 from ..runtime.interrupts import Interrupts
@@ -20,8 +17,9 @@ from ..solvers.steppers import Stepper
 from ..spaces.wavefunction import Wavefunction
 from ..storage.checkpoints import Checkpoint
 from ..storage.journal import Journal
+from .problem import Problem
+from .recorders import Batch, Recorder
 
-_STEPS_BETWEEN_CHECKS = 5
 _log = logging.getLogger("tdsez_fem")
 
 
@@ -30,124 +28,113 @@ class OutOfTime(Exception):
 
 
 class TimeLoop:
-    """Steps through some times, and records what is due at each."""
+    """Steps through a problem's times, shows the states to the recorders, and writes checkpoints.
+
+    Args:
+        interrupts: Says when a checkpoint is due. None for a run that is not stored.
+    """
 
     def __init__(
         self,
-        operators: Operators,
+        problem: Problem,
         stepper: Stepper,
-        monitor: RunMonitor,
-        record: Record,
-        schedule: timeline.Schedule,
-    ) -> None:
-        self.operators, self.schedule = operators, schedule
-        self._stepper, self._monitor, self._record = stepper, monitor, record
-        self._pacing = record.pacing if isinstance(record, PacedRecord) else Pacing()
-        self._last = len(schedule.times) - 1
-        self.rows = self.recorded_before(self._last)[0] + 1
-
-    def recorded_before(self, step: int) -> tuple[int, int]:
-        """The numbers of rows and of snapshots that precede a step."""
-        every, snapshots = self._record.every, self._record.snapshots
-        return -(-step // every), -(-step // snapshots) if snapshots else 0
-
-    def run(
-        self,
-        state: StateCache,
-        checkpoint: Checkpoint | None,
-        observer: Observer,
+        recorders: Sequence[Recorder],
         journal: Journal,
         interrupts: Interrupts | None,
-    ) -> Wavefunction:
+        pacing: Pacing,
+    ) -> None:
+        self._problem, self._stepper, self._recorders = problem, stepper, recorders
+        self._journal, self._interrupts, self._pacing = journal, interrupts, pacing
+        self._first, self._last = 0, len(problem.schedule.times) - 1
+
+    def run(self, checkpoint: Checkpoint | None) -> Wavefunction:
         """The final state, from the initial one or from a checkpoint."""
-        ops, times, step_fields = self.operators, self.schedule.times, self.schedule.step_fields
-        first = step = 0
-        if checkpoint:
-            first = step = checkpoint.step
-            observer.previous = checkpoint.amplitudes
-            state = StateCache(ops, ops.from_stored(checkpoint.psi.block).array_r[None].copy())
+        state = self._problem.state(
+            self._resume(checkpoint) if checkpoint else self._problem.initial
+        )
+        batch = Batch(np.array([self._first]), state, before=state)
         try:
             with Progress("propagating") as progress, threads.working(state.vectors.size):
-                batch, before = state, state
                 while True:
-                    self._keep(step, before, batch, observer, journal)
-                    before = batch.pick([len(batch) - 1])
-                    if interrupts and step <= self.schedule.last_whole:
-                        self._checkpoint_if_due(first, step, before, observer, journal, interrupts)
+                    step, state = int(batch.steps[-1]), self._record(batch)
                     _log.debug("step %d, after %d iterations", step, self._stepper.iterations)
-                    progress.update((step - first) / max(self._last - first, 1))
+                    progress.update((step - self._first) / max(self._last - self._first, 1))
                     if step == self._last:
-                        return self._wavefunction(step, before.vectors[0])
-                    end = self._end_of_batch(first, step)
-                    lengths = np.diff(times[step : end + 1])
-                    batch, step = self._stepper.advance(before, lengths, step_fields[step:end]), end
+                        return self._problem.wavefunction(step, state.vectors[0])
+                    batch = self._advance(step, state)
         except BaseException:
             with suppress(OSError):  # the disk may be what failed
-                journal.rescue()
+                self._journal.rescue()
             raise
 
-    def _end_of_batch(self, first: int, step: int) -> int:
+    def _resume(self, checkpoint: Checkpoint) -> Array:
+        self._first = checkpoint.step
+        for recorder in self._recorders:
+            recorder.restore(checkpoint.recorders)
+        return self._problem.operators.basis.from_stored(checkpoint.psi.block)
+
+    def _advance(self, step: int, state: StateCache) -> Batch:
+        schedule, end = self._problem.schedule, self._end_of_batch(step)
+        lengths = np.diff(schedule.times[step : end + 1])
+        f = self._problem.driven.drive.coefficients(schedule.at_nodes.at(slice(step, end)))
+        return Batch(np.arange(step + 1, end + 1), self._stepper.advance(state, lengths, f), state)
+
+    def _end_of_batch(self, step: int) -> int:
         """Batches grow from one step, and end at each step that has a checkpoint of its own."""
-        last_whole, stride = self.schedule.last_whole, self._pacing.stride
-        end = step + min(self._stepper.batch, step - first + 1)
+        last_whole, stride = self._problem.schedule.last_whole, self._pacing.stride
+        end = step + min(self._stepper.batch, step - self._first + 1)
         if stride:
             end = min(end, (step // stride + 1) * stride)
         return min(end, last_whole if step < last_whole else self._last)
 
-    def _keep(
-        self, last: int, before: StateCache, batch: StateCache, observer: Observer, journal: Journal
-    ) -> None:
-        """Record and watch some consecutive states, of which the last is that of a given step."""
-        steps, record, schedule = (
-            np.arange(last + 1 - len(batch), last + 1),
-            self._record,
-            self.schedule,
-        )
-        if len(due := self._due(steps, record.every)):
-            times, fields = schedule.times[steps[due]], schedule.fields[steps[due]]
-            journal.add_rows(observer.rows(times, fields, batch.pick(due)))
-        for n in self._due(steps, record.snapshots) if record.snapshots else ():
-            journal.add_snapshot(self._wavefunction(steps[n], batch.vectors[n]))
-        if len(due := self._due(steps, _STEPS_BETWEEN_CHECKS)):
-            journal.keep_safe()
-            if len(batch) > 1:
-                before = StateCache(self.operators, np.vstack([before.vectors, batch.vectors])[due])
-            self._monitor.check(schedule.times[steps[due]], before, batch.pick(due))
+    def _record(self, batch: Batch) -> StateCache:
+        """Show a batch to the recorders, write a checkpoint if one is due, and return its end.
 
-    def _checkpoint_if_due(
-        self,
-        first: int,
-        step: int,
-        state: StateCache,
-        observer: Observer,
-        journal: Journal,
-        interrupts: Interrupts,
-    ) -> None:
-        """The last whole step always has one, from which a longer run can go on."""
-        stride, deadline, written = self._pacing
-        on_the_way = first < step < self._last  # so that even the shortest job makes headway
+        A resumed run records the checkpoint's state again. So the checkpoint holds the recorders as
+        they were before they saw it.
+        """
+        step, last = int(batch.steps[-1]), len(batch.steps) - 1
+        places = np.arange(last + 1)
+        asked, late = self._checkpoint_wanted(step)
+        # The last whole step always has one, from which a longer run can go on.
+        if not (asked or (self._interrupts and step == self._problem.schedule.last_whole)):
+            self._show(batch, places)
+            return batch.states.pick([last])
+
+        self._show(batch, places[:-1])
+        saved = {name: a for recorder in self._recorders for name, a in recorder.save().items()}
+        self._show(batch, places[-1:])
+        psi = self._problem.wavefunction(step, batch.states.vectors[last])
+        self._write(Checkpoint(step, psi, saved), asked=asked, late=late)
+        return batch.states.pick([last])
+
+    def _show(self, batch: Batch, places: Array) -> None:
+        steps = batch.steps[places]
+        for recorder in self._recorders:
+            due = places[(steps % recorder.stride == 0) | (steps == self._last)]
+            if len(due):
+                recorder.record(batch, due)
+
+    def _checkpoint_wanted(self, step: int) -> tuple[bool, bool]:
+        """Whether the clock, a signal or the pacing asks for one; and whether the time is up."""
+        if not self._interrupts or step > self._problem.schedule.last_whole:
+            return False, False
+        stride, deadline, _ = self._pacing
+        on_the_way = self._first < step < self._last  # so that even the shortest job makes headway
         counted = on_the_way and stride is not None and step % stride == 0
         late = on_the_way and deadline is not None and _has_passed(deadline)
-        asked = interrupts.due() or counted or late
-        if not asked and step < self.schedule.last_whole:
-            return
-        psi, measured = self._wavefunction(step, state.vectors[0]), step % self._record.every == 0
-        amplitudes = observer.last_but_one if measured or step == self._last else observer.previous
-        journal.add_checkpoint(Checkpoint(step, psi, amplitudes))
-        if written and asked and on_the_way:
-            written()
-        if interrupts.signalled or late:
-            note(f"wrote a checkpoint at t = {psi.time:g}")
-        interrupts.pass_on()
+        return self._interrupts.due() or counted or late, late
+
+    def _write(self, checkpoint: Checkpoint, *, asked: bool, late: bool) -> None:
+        assert self._interrupts
+        self._journal.add_checkpoint(checkpoint)
+        if self._pacing.written and asked and self._first < checkpoint.step < self._last:
+            self._pacing.written()
+        if self._interrupts.signalled or late:
+            note(f"wrote a checkpoint at t = {checkpoint.psi.time:g}")
+        self._interrupts.pass_on()
         if late:
             raise OutOfTime
-
-    def _due(self, steps: Array, stride: int) -> Array:
-        return np.flatnonzero((steps % stride == 0) | (steps == self._last))
-
-    def _wavefunction(self, step: int, vector: Array) -> Wavefunction:
-        block = self.operators.to_stored(self.operators.vector(vector))
-        return Wavefunction(self.operators.space, block, float(self.schedule.times[step]))
 
 
 def _has_passed(deadline: float) -> bool:

@@ -1,75 +1,108 @@
-"""A system's matrices behind one interface, on the engine that `choice.choose` names."""
+"""Builds a system's operators on the engine that `choice` names, and reuses what it can."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ..model.system import System
-from ..operators.interface import Operators
+from ..operators.interface import Discretisation, Operators
 from ..runtime import comparison, native, parallel
 from ..runtime.backend import PETSc
 from ..spaces import rank_samples
 from ..spaces.product import ProductSpace
-from ..spaces.wavefunction import Space, space_of
+from ..spaces.wavefunction import space_of
 from . import choice, gpu
-from .assembled.engine import AssembledOperators
-from .banded.engine import BandedOperators
-from .tensor.engine import TensorOperators
+from .assembled import FiniteElementBasis
+from .banded.engine import BandedBasis
+from .choice import Implementation
+from .tensor.engine import TensorDiscretisation
 
-_last: list[object] = []
-"""The system of the last operators, and the number of ranks that built them."""
+
+def _spline_basis(space: ProductSpace, gauss_points: int, comm: Any) -> Discretisation:
+    from .spline_matrices import SplineBasis  # Numba takes a second to start
+
+    return SplineBasis(space, gauss_points, comm)
+
+
+# Each takes a space, the number of Gauss points, and a communicator.
+DISCRETISATIONS: dict[Implementation, Callable[[Any, int, Any], Discretisation]] = {
+    Implementation.ASSEMBLED: FiniteElementBasis,
+    Implementation.SPLINE_MATRICES: _spline_basis,
+    Implementation.BANDED: BandedBasis,
+    Implementation.TENSOR: TensorDiscretisation,
+}
+
+
+@dataclass
+class _Last:
+    """What was built last. One of each is kept, since they can fill the memory."""
+
+    comm: Any = None
+    recipe: tuple[object, ...] = ()
+    """All else that the discretisation depends on."""
+    discretisation: Discretisation | None = None
+    operators: Operators | None = None
+
+
+_last = _Last()
 
 
 def engine_of(system: System) -> str:
-    """The engine that `operators` takes for a system, under PETSc's present options."""
+    """The name of the engine that a system gets, under PETSc's present options."""
     if not isinstance(system, System):
         raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
     gpu.claim_options()
     return choice.choose(system, PETSc.Options().getAll())
 
 
+def each_rank_does_all(system: System) -> bool:
+    """Whether the system gets an engine on which no rank needs another."""
+    return choice.implementation(system, engine_of(system)) is Implementation.BANDED
+
+
 def operators(system: System) -> Operators:
-    """The operators of a system, on the engine that it asks for. The last ones are reused."""
+    """The operators of a system, on the communicator that the work has been handed.
+
+    A second call for one system returns the same ones. A system that differs only in its potential,
+    its mass or its terms gets new ones on the same discretisation.
+    """
     native.settle()
-    engine = engine_of(system)
+    implementation = choice.implementation(system, engine_of(system))
     with parallel.agreed():
         system.check_unchanged()
     if found := rank_samples.system_differences(system):
         raise comparison.refusal(found)
-    PETSc.garbage_cleanup(parallel.world())  # under MPI, what Python has dropped waits for this
-    # Building takes all ranks, so none may reuse what another lacks, or what it has built alone.
-    if not all(parallel.collect(_last == [system, parallel.size()])):
-        _build.cache_clear()
-    _last[:] = system, parallel.size()
-    return _build(system, engine, choice.needing_matrices(system, PETSc.Options().getAll()))
+    comm, recipe = parallel.world(), _recipe(system, implementation)
+    PETSc.garbage_cleanup(comm)  # under MPI, what Python has dropped waits for this
+
+    same_discretisation = _last.comm is comm and _last.recipe == recipe
+    same_system = _last.operators is not None and _last.operators.system is system
+    # Building takes all ranks, so none may reuse what another lacks.
+    verdicts = parallel.collect((same_discretisation, same_system))
+    same_discretisation, same_system = np.all(verdicts, axis=0)
+    if not same_discretisation or _last.discretisation is None:
+        _last.recipe, _last.discretisation, _last.operators = (), None, None
+        _last.discretisation = _discretise(system, implementation, comm)
+        _last.comm, _last.recipe = comm, recipe
+    if not same_system or _last.operators is None:
+        _last.operators = None
+        _last.operators = _last.discretisation.operators(system)
+    return _last.operators
 
 
-def each_rank_does_all(system: System) -> bool:
-    """Whether the system gets the banded engine, on which no rank needs another."""
-    return system.mesh.dimension == 1 and engine_of(system) == "tensor"
+def _recipe(system: System, implementation: Implementation) -> tuple[object, ...]:
+    """A mesh counts by its values, since a sweep may well make it afresh each time."""
+    options = choice.needing_matrices(system, PETSc.Options().getAll())
+    basis = system.basis, system.order, system.gauss_points, system.azimuthal
+    return implementation, options, comparison.digest(system.mesh), system.neumann_faces, *basis
 
 
-@lru_cache(maxsize=1)
-def _build(system: System, engine: str, _options: tuple[str, ...]) -> Operators:
-    """Operators that were built under other options are not reused."""
+def _discretise(system: System, implementation: Implementation, comm: Any) -> Discretisation:
     space = space_of(system)
     if isinstance(space, ProductSpace) and any(a.free.stop <= a.free.start for a in space.axes):
         raise ValueError(
             "the mesh has no unknowns between its walls; use more cells or a higher degree"
         )
-    if system.terms:
-        return AssembledOperators(system, space)
-    if engine == "tensor":
-        assert isinstance(space, ProductSpace)
-        chosen: Operators = (BandedOperators if len(space.axes) == 1 else TensorOperators)(
-            system, space
-        )
-    else:
-        chosen = _assemble(system, space)
-    return chosen
-
-
-def _assemble(system: System, space: Space) -> Operators:
-    if isinstance(space, ProductSpace) and (space.basis, len(space.axes)) == ("bspline", 3):
-        from .assembled.splines import SplineOperators  # Numba takes a second to start
-
-        return SplineOperators(system, space)
-    return AssembledOperators(system, space)
+    return DISCRETISATIONS[implementation](space, system.gauss_points, comm)

@@ -6,6 +6,7 @@ So the estimate of the memory knows it, and needs no DOLFINx for that.
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from enum import Enum, auto
 from functools import lru_cache
 
 import numpy as np
@@ -26,6 +27,19 @@ _LONGEST_AXIS = 2000
 _STIFF = 100
 _MOST_POINTS = 100_000  # of the Gauss points, at which that ratio is looked for
 _ROUNDING = 1e-14
+# By dimension: how many matrix entries MUMPS factorises sooner than MINRES gets by without them.
+_FACTORISABLE = {2: 1e8, 3: 5e6}
+
+
+class Implementation(Enum):
+    """The code behind the two engines that users know by name."""
+
+    BANDED = auto()
+    """The tensor engine on one axis."""
+    TENSOR = auto()
+    SPLINE_MATRICES = auto()
+    """The assembled engine for B-splines in 3D."""
+    ASSEMBLED = auto()
 
 
 def choose(system: System, petsc_options: Iterable[str]) -> str:
@@ -44,6 +58,27 @@ def choose(system: System, petsc_options: Iterable[str]) -> str:
         return "tensor"
     too_long = max(functions_by_axis(system)) > _LONGEST_AXIS
     return "assembled" if too_long or parallel.on_root(lambda: _is_stiff(system)) else "tensor"
+
+
+def implementation(system: System, engine: str) -> Implementation:
+    """Of the engine that `choose` has named."""
+    if engine == "tensor":
+        return Implementation.BANDED if system.mesh.dimension == 1 else Implementation.TENSOR
+    if system.basis == "bspline" and system.mesh.dimension == 3 and not system.terms:
+        return Implementation.SPLINE_MATRICES
+    return Implementation.ASSEMBLED
+
+
+def may_factorise_instead(system: System, unknowns: int) -> bool:
+    """Whether an eigenproblem on which the tensor engine is slow may go to the assembled one.
+
+    The user must have left the choice open, and the matrix must be small enough to factorise.
+    """
+    degree, dimension = system.order, system.mesh.dimension
+    entries = unknowns * (degree + 2) ** dimension
+    if system.basis == "bspline":  # in 2D they are extracted from a Lagrange matrix
+        entries = entries * degree**2 if dimension == 2 else unknowns * (2 * degree + 1) ** 3
+    return system.engine == "auto" and entries <= _FACTORISABLE[dimension]
 
 
 def needing_matrices(system: System, petsc_options: Iterable[str]) -> tuple[str, ...]:

@@ -1,8 +1,8 @@
-"""What is done with operators that are sparse PETSc matrices, however they were made."""
+"""What the engines with stored, sparse matrices share, however they assemble those."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg import krylov, rows, slabs
-from ..operators.interface import Mat, Operators, StepSolver, Term, Vec
+from ..linalg.layout import Mat, Vec, VectorLayout
+from ..model.coefficient import PointFunction
+from ..model.system import System
+from ..operators import catalogue
+from ..operators.basis import Basis, Matrix
+from ..operators.hamiltonian import Hamiltonian, StepMatrix
+from ..operators.interface import Operators, StepSolver
+from ..operators.terms import Operator
+from ..runtime import parallel
 from ..runtime.backend import PETSc
 from ..spaces.product import ProductSpace
+from ..spaces.wavefunction import Space
+from .assembly import user_forms
+from .ceiling import tallest_wall
+
+type Sampled = Mapping[PointFunction, Array]
+"""Functions that have been sampled already, with their values at the Gauss points."""
 
 SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 SHARED = PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN
@@ -20,75 +34,92 @@ SHARED = PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN
 _LARGEST_FACTORISED = 20_000
 
 
-class StoredOperators(Operators):
-    """All the matrices have one pattern of entries."""
+class SparseMatrix(Matrix):
+    def __init__(self, operator: Operator, petsc: Mat, layout: VectorLayout) -> None:
+        super().__init__(operator)
+        self._petsc, self._layout = petsc, layout
 
-    engine = "assembled"
-    _index: Array
-    """The place of each of this rank's unknowns among the space's coefficients."""
+    @property
+    def petsc(self) -> Mat:
+        return self._petsc
+
+    def apply(self, vectors: Array) -> Array:
+        products = np.empty(vectors.shape, complex)
+        for row, product in zip(vectors, products, strict=True):
+            with self._layout.view(row) as x, self._layout.view(product) as y:
+                self._petsc.mult(x, y)
+        return products
+
+
+class SparseBasis(Basis):
+    """Finite elements or splines, off the Dirichlet walls. All matrices have one sparsity pattern.
+
+    It does not depend on V or m, and so is its engine's `Discretisation`.
+
+    Args:
+        index: The place of each of this rank's unknowns among the space's coefficients.
+    """
+
+    matrix_type: type[SparseMatrix] = SparseMatrix
+
+    def __init__(self, space: Space, index: Array, comm: Any) -> None:
+        super().__init__(space, VectorLayout(comm, len(index)))
+        self._index = index
+        if self.size == 0:
+            raise ValueError("the mesh has no unknowns between its walls; use a higher degree")
+
+    def operators(self, system: System) -> Operators:
+        return SparseOperators(system, self)
 
     @abstractmethod
-    def _term(self, term: Term) -> Mat: ...
+    def sample(self, f: PointFunction) -> Array:
+        """A function at this rank's Gauss points."""
+
+    @abstractmethod
+    def assemble(self, operator: Operator, sampled: Sampled) -> Mat: ...
+
+    def wrap(self, operator: Operator, petsc: Mat) -> SparseMatrix:
+        return self.matrix_type(operator, petsc, self.layout)
 
     @cached_property
-    def hamiltonian(self) -> Mat:
-        result = self.kinetic.duplicate(SHARED)
-        result.axpy(1, self.kinetic, SAME)
-        result.axpy(1, self.potential, SAME)
-        return result
+    def overlap(self) -> Matrix:
+        operator = catalogue.overlap()
+        return self.wrap(operator, self.assemble(operator, {}))
 
-    def combine(self, terms: Sequence[Term]) -> Mat:
-        return summed(map(self._term, terms))
-
-    def vector(self, values: Array | None = None) -> Vec:
-        result = PETSc.Vec().createMPI((len(self._index), PETSc.DECIDE), comm=self.comm)
-        result.array_w[:] = 0 if values is None else values.ravel()
-        return result
+    @property
+    def is_worth_factorising(self) -> bool:
+        return self.space.mesh.dimension < 3 or self.size <= _LARGEST_FACTORISED
 
     def solve_overlap(self, vectors: Array) -> Array:
-        return np.array([krylov.solve(self._overlap_solver, b) for b in vectors])
+        return np.array([krylov.solve(self._overlap_solver, self.layout, b) for b in vectors])
 
-    def from_stored(self, block: Array) -> Vec:
+    def from_stored(self, block: Array) -> Array:
         if isinstance(self.space, ProductSpace):
             block = slabs.along_each([axis.from_stored for axis in self.space.axes], block)
         scatter, ordered = self._ordering
         ordered.array_w[:] = block.ravel()
-        vector = self.vector()
-        scatter.scatter(ordered, vector)
+        vector = np.empty(self.layout.local_size, complex)
+        with self.layout.view(vector) as unknowns:
+            scatter.scatter(ordered, unknowns)
         return vector
 
-    def to_stored(self, vector: Vec) -> Array:
+    def to_stored(self, vector: Array) -> Array:
         scatter, ordered = self._ordering
         ordered.zeroEntries()
-        scatter.scatter(vector, ordered, mode=PETSc.ScatterMode.REVERSE)
+        with self.layout.view(vector) as unknowns:
+            scatter.scatter(unknowns, ordered, mode=PETSc.ScatterMode.REVERSE)
         block = ordered.array_r.reshape(-1, *self.space.shape[1:]).copy()
         if isinstance(self.space, ProductSpace):
             return slabs.along_each([axis.to_stored for axis in self.space.axes], block)
         return block
 
-    def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
-        return [_StepSolver(self, absorber) for _ in range(count)]
-
-    def invert_shifted(self, st: Any, shift: float) -> None:
-        st.setMatStructure(SAME)
-        ksp = st.getKSP()
-        ksp.setType("preonly")
-        ksp.setTolerances(rtol=1e-14)
-        krylov.use_factorisation(ksp, mumps=True)
-        krylov.apply_options(ksp, "", "st_")
-
-    @cached_property
-    def norms(self) -> tuple[float, float]:
-        kind = PETSc.NormType.INFINITY
-        return self.hamiltonian.norm(kind), self.overlap.norm(kind)
-
     @cached_property
     def _overlap_solver(self) -> Any:
-        ksp = PETSc.KSP().create(self.comm)
-        ksp.setOperators(self.overlap)
-        if self.dimension < 3 or self.size <= _LARGEST_FACTORISED:
+        ksp = PETSc.KSP().create(self.layout.comm)
+        ksp.setOperators(self.overlap.petsc)
+        if self.is_worth_factorising:
             ksp.setType("preonly")
-            krylov.use_factorisation(ksp, mumps=self.dimension == 3)
+            krylov.use_factorisation(ksp, mumps=self.space.mesh.dimension == 3)
         else:  # scaled by its diagonal, the Lagrange overlap is well conditioned on any mesh
             ksp.setType("cg")
             ksp.pc.setType("jacobi")
@@ -99,64 +130,119 @@ class StoredOperators(Operators):
     @cached_property
     def _ordering(self) -> tuple[Any, Vec]:
         """A scatter to the unknowns from a vector that is laid out like a wavefunction."""
-        mine, (length, *rest) = slabs.share(self.space.shape[0]), self.space.shape
-        sizes = math.prod(rest) * (mine.stop - mine.start), math.prod(rest) * length
-        ordered = PETSc.Vec().createMPI(sizes, comm=self.comm)
-        index = PETSc.IS().createGeneral(self._index.astype(PETSc.IntType), comm=self.comm)
-        return PETSc.Scatter().create(ordered, index, self.vector(), None), ordered
+        comm, (length, *rest) = self.layout.comm, self.space.shape
+        mine, plane = slabs.share(length), math.prod(rest)
+        sizes = plane * (mine.stop - mine.start), plane * length
+        ordered = PETSc.Vec().createMPI(sizes, comm=comm)
+        index = PETSc.IS().createGeneral(self._index.astype(PETSc.IntType), comm=comm)
+        return PETSc.Scatter().create(ordered, index, self.layout.vector(), None), ordered
+
+
+class SparseOperators(Operators):
+    engine = "assembled"
+    basis: SparseBasis
+
+    def __init__(self, system: System, basis: SparseBasis) -> None:
+        V, mu = basis.sample(system.V), basis.sample(system.inverse_mass)
+        (least_V, _), (least_mu, greatest_mu) = _extremes(V), _extremes(mu)
+        super().__init__(system, basis, least_V, least_mu)
+        ceiling = least_V + tallest_wall(system, greatest_mu)
+        self._sampled: Sampled = {system.V: np.minimum(V, ceiling), system.inverse_mass: mu}
+        if system.terms:
+            self._add_user_forms()
+
+    def _add_user_forms(self) -> None:
+        """Check the system's own forms, learn from their matrix what H₀ is like, and keep it."""
+        operator = catalogue.potential(self.system)
+        own = self.basis.assemble(Operator((), user_forms=operator.user_forms), {})
+        user_forms.check_hermitian(own)
+        self.real = self.real and user_forms.is_real(own)
+        self.lower_bound -= user_forms.greatest_energy(own, self.overlap.petsc)
+        rest = self.basis.assemble(Operator(operator.terms, operator.forms), self._sampled)
+        self._matrices[operator] = self.basis.wrap(operator, summed([rest, own]))
+
+    def _assemble(self, operator: Operator) -> Matrix:
+        return self.basis.wrap(operator, self.basis.assemble(operator, self._sampled))
+
+    def _assemble_hamiltonian(self, operator: Operator) -> Matrix:
+        zero = self.overlap.petsc.duplicate(SHARED)
+        return self.basis.wrap(operator, summed([zero, self.kinetic.petsc, self.potential.petsc]))
+
+    @cached_property
+    def norms(self) -> tuple[float, float]:
+        kind = PETSc.NormType.INFINITY
+        return self.hamiltonian.petsc.norm(kind), self.overlap.petsc.norm(kind)
+
+    def invert_shifted(self, st: Any, shift: float) -> None:
+        st.setMatStructure(SAME)
+        ksp = st.getKSP()
+        ksp.setType("preonly")
+        ksp.setTolerances(rtol=1e-14)
+        krylov.use_factorisation(ksp, mumps=True)
+        krylov.apply_options(ksp, "", "st_")
+
+    def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
+        return [_SparseStepSolver(self.basis, hamiltonian) for _ in range(count)]
 
 
 def summed(matrices: Iterable[Mat]) -> Mat:
-    """The sum of matrices of one pattern, in the first."""
-    result = next(others := iter(matrices))
-    for other in others:
+    """The sum of matrices of one pattern, in the first. It holds two at a time."""
+    remaining = iter(matrices)
+    result = next(remaining)
+    for other in remaining:
         result.axpy(1, other, SAME)
     return result
 
 
-class _StepSolver:
-    """GMRES on the step's matrix. The preconditioner is kept until the field has outrun it."""
+def _extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest on any rank."""
+    ends = parallel.collect((values.min(initial=np.inf), values.max(initial=-np.inf)))
+    return min(least for least, _ in ends), max(greatest for _, greatest in ends)
 
-    def __init__(self, operators: StoredOperators, absorber: Mat | None) -> None:
-        self._operators, self._absorber = operators, absorber
-        self._matrix = operators.overlap.duplicate(SHARED)
-        self.mixed_precision, self.iterations = False, 0
-        self._fresh_iterations: int | None = None
-        self._fresh_for = 0j, 0.0  # the z and the zero of energy of the preconditioner
-        self.ksp = PETSc.KSP().create(operators.comm)
-        self.ksp.setType("gmres")
-        self.ksp.setTolerances(max_it=2000)
-        if operators.dimension < 3 or operators.size <= _LARGEST_FACTORISED:
-            krylov.use_factorisation(self.ksp, mumps=operators.dimension == 3)
+
+class _SparseStepSolver:
+    """GMRES on the step's matrix, preconditioned by the LU or ILU factors of an earlier step's.
+
+    The factors are renewed once the f_k have moved so far that the iterations have grown by half.
+    """
+
+    mixed_precision = False
+
+    def __init__(self, basis: SparseBasis, hamiltonian: Hamiltonian) -> None:
+        self._layout, self._hamiltonian = basis.layout, hamiltonian
+        self._matrix = basis.overlap.petsc.duplicate(SHARED)
+        self.iterations = 0
+        self._factorised: StepMatrix | None = None
+        self._iterations_when_fresh = 0
+        self._ksp = PETSc.KSP().create(basis.layout.comm)
+        self._ksp.setType("gmres")
+        self._ksp.setTolerances(max_it=2000)
+        if basis.is_worth_factorising:
+            krylov.use_factorisation(self._ksp, mumps=basis.space.mesh.dimension == 3)
         else:
-            self.ksp.pc.setType("asm")  # with ILU(0) on each rank
-        self.ksp.setOperators(self._matrix)
-        krylov.apply_options(self.ksp, "")
+            self._ksp.pc.setType("asm")  # with ILU(0) on each rank
+        self._ksp.setOperators(self._matrix)
+        krylov.apply_options(self._ksp, "")
 
-    def __call__(
-        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
-    ) -> rows.Sum:
-        operators, A = self._operators, self._matrix
-        A.zeroEntries()
-        A.axpy(1 - z * energy_shift, operators.overlap, SAME)
-        A.axpy(z, operators.hamiltonian, SAME)
-        for axis in np.flatnonzero(field):
-            A.axpy(z * field[axis], operators.dipoles[axis], SAME)
-        if self._absorber:
-            A.axpy(z, self._absorber, SAME)
+    def __call__(self, matrix: StepMatrix, b: Array, rtol: float) -> rows.Sum:
+        self._matrix.zeroEntries()
+        for a, A in self._hamiltonian.summands(matrix):
+            self._matrix.axpy(a, A.petsc, SAME)
 
-        fresh = self._fresh_iterations
-        reuse = fresh is not None and self.ksp.getIterationNumber() <= 1.5 * fresh + 4
-        reuse = reuse and self.ksp.getType() != "preonly" and self._is_close(z, energy_shift)
-        self.ksp.pc.setReusePreconditioner(reuse)
-        x = krylov.solve(self.ksp, b, rtol=rtol, advice="; try a shorter dt, or -pc_type lu")
+        reuse = self._factors_still_serve(matrix)
+        self._ksp.pc.setReusePreconditioner(reuse)
+        advice = "; try a shorter dt, or -pc_type lu"
+        x = krylov.solve(self._ksp, self._layout, b, rtol=rtol, advice=advice)
         if not reuse:
-            self._fresh_iterations = self.ksp.getIterationNumber()
-            self._fresh_for = z, energy_shift
-        self.iterations += self.ksp.getIterationNumber()
+            self._factorised, self._iterations_when_fresh = matrix, self._ksp.getIterationNumber()
+        self.iterations += self._ksp.getIterationNumber()
         return [(1, x)]
 
-    def _is_close(self, z: complex, energy_shift: float) -> bool:
-        """Whether the step and the zero of energy are still about those of the preconditioner."""
-        old_z, old_zero = self._fresh_for
-        return abs(z - old_z) < 0.1 * abs(z) and abs(z * (energy_shift - old_zero)) < 0.1
+    def _factors_still_serve(self, matrix: StepMatrix) -> bool:
+        old = self._factorised
+        if old is None or self._ksp.getType() == "preonly":
+            return False
+        converges = self._ksp.getIterationNumber() <= 1.5 * self._iterations_when_fresh + 4
+        same_step = abs(matrix.z - old.z) < 0.1 * abs(matrix.z)
+        same_shift = abs(matrix.z * (matrix.energy_shift - old.energy_shift)) < 0.1
+        return converges and same_step and same_shift

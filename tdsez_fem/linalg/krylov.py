@@ -1,7 +1,5 @@
 """PETSc's linear solvers: our defaults, the user's options, and no silent failure."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..runtime import native
 from ..runtime.backend import PETSc
+from .layout import VectorLayout
 
 _EXACT = ("lu", "cholesky", "redundant", "svd")
 
@@ -36,12 +35,14 @@ def apply_options(ksp: Any, *prefixes: str) -> None:
     ksp.setType("gmres")
 
 
-def solve(ksp: Any, b: Array, *, rtol: float | None = None, advice: str = "") -> Array:
+def solve(
+    ksp: Any, layout: VectorLayout, b: Array, *, rtol: float | None = None, advice: str = ""
+) -> Array:
     """The solution, or a `ConvergenceError`. A tolerance in the user's options overrides `rtol`."""
     if rtol is not None and not petsc_option("ksp_rtol"):
         ksp.setTolerances(rtol=rtol)
-    x, like = np.empty(b.shape, complex), ksp.getOperators()[0]
-    with as_vec(b, like) as given, as_vec(x, like) as found:
+    x = np.empty(b.shape, complex)
+    with layout.view(b) as given, layout.view(x) as found:
         native.solve_linear(ksp, given, found)
     if (reason := ksp.getConvergedReason()) < 0:
         raise ConvergenceError(
@@ -54,21 +55,6 @@ def solve(ksp: Any, b: Array, *, rtol: float | None = None, advice: str = "") ->
 def reason_name(solver: Any, reason: int) -> str:
     names = vars(solver.ConvergedReason)
     return next((name for name, code in names.items() if code == reason), str(reason))
-
-
-@contextmanager
-def as_vec(values: Array, like: Any) -> Iterator[Any]:
-    """This rank's entries as a PETSc vector. It shares their memory if they are fit for that."""
-    if (spares := like.getAttr("spares")) is None:
-        like.setAttr("spares", spares := [])
-    entries = np.require(values.reshape(-1), complex, ["C", "W"])
-    vector = spares.pop() if spares else like.createVecRight()
-    vector.placeArray(entries)
-    try:
-        yield vector
-    finally:
-        vector.resetArray()
-        spares.append(vector)
 
 
 def petsc_option(name: str) -> bool:

@@ -153,11 +153,11 @@ class System:
 
     @cached_property
     def V(self) -> Coefficient:
-        return self._coefficient("potential", positive=False)
+        return self.coefficient("potential", self.potential)
 
     @cached_property
     def m(self) -> Coefficient:
-        return self._coefficient("mass", positive=True)
+        return self.coefficient("mass", self.mass, positive=True)
 
     def inverse_mass(self, points: Points) -> Array:
         return 1 / self.m(points)
@@ -207,8 +207,10 @@ class System:
                 )
         return kinds
 
-    def _coefficient(self, name: str, *, positive: bool) -> Coefficient:
-        given = getattr(self, name)
+    def coefficient(
+        self, name: str, given: Formula | Mapping[str, Formula], *, positive: bool = False
+    ) -> Coefficient:
+        """A function on this mesh, given in any of the ways that the potential may be."""
         regions = self.mesh.regions if isinstance(self.mesh, UnstructuredMesh) else None
         if isinstance(given, Mapping) and isinstance(self.mesh, UnstructuredMesh):
             _check_cover(name, given, self.mesh)

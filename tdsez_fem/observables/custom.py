@@ -1,38 +1,37 @@
 """Measures a UFL term of the user's own. It needs only the basis, and so serves stored results."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..engines.assembled.engine import AssembledOperators
+from ..engines.assembled import FiniteElementBasis
 from ..model import change_detection
 from ..model.system import System, WeakForm
+from ..operators.basis import Basis
 from ..runtime import comparison, native, parallel
 from ..spaces.wavefunction import Wavefunction, space_of
 from .transfer import vector_of
 
 
-def between(system: System, term: WeakForm, states: Sequence[Wavefunction]) -> Array:
+def matrix_elements(system: System, form: WeakForm, states: Sequence[Wavefunction]) -> Array:
     """⟨m|A|n⟩."""
-    act, vectors = (
-        (ops := _basis(system, term)).action(term),
-        [vector_of(ops, psi) for psi in states],
-    )
-    return np.transpose([[image.dot(c) for c in vectors] for image in map(act, vectors)])
+    basis, apply = _action(system, form)
+    vectors = np.array([vector_of(basis, psi) for psi in states])
+    return np.column_stack([basis.inner(vectors, apply(c)) for c in vectors])
 
 
-def means(system: System, term: WeakForm, states: Sequence[Wavefunction]) -> Array:
+def means(system: System, form: WeakForm, states: Sequence[Wavefunction]) -> Array:
     """⟨ψ|A|ψ⟩, with one state in memory at a time."""
-    act = (ops := _basis(system, term)).action(term)
-    return np.array([act(c := vector_of(ops, psi)).dot(c) for psi in states])
+    basis, apply = _action(system, form)
+    vectors = (vector_of(basis, psi) for psi in states)
+    return np.array([basis.inner(c, apply(c)).item() for c in vectors])
 
 
-def _basis(system: System, term: WeakForm) -> AssembledOperators:
+def _action(system: System, form: WeakForm) -> tuple[Basis, Callable[[Array], Array]]:
     native.settle()
     if parallel.size() > 1:
-        form = change_detection.of_terms([term], system.mesh.dimension)
-        comparison.require_same(mesh=system.mesh, degree=system.order, term=form)
-    bare = replace(system, potential=0, mass=1, terms=(), engine="assembled")
-    return AssembledOperators(bare, space_of(bare))
+        signature = change_detection.of_terms([form], system.mesh.dimension)
+        comparison.require_same(mesh=system.mesh, degree=system.order, term=signature)
+    basis = FiniteElementBasis(space_of(system), system.gauss_points, parallel.world())
+    return basis, basis.action(form)

@@ -1,18 +1,35 @@
 """The acceleration as a mean force, for a smooth potential and mass. With μ = 1/m,
 
 a_α = −⟨μ (∂_α V + E_α)⟩ + Re ∫ Σ_k [μ ∂_kμ ∂_kψ* ∂_αψ − ½ μ ∂_αμ |∂_kψ|² + ½ μ ∂_k∂_αμ ψ* ∂_kψ].
+
+A perturbation s(t) w(r) is a part of V.
 """
 
 from collections import defaultdict
 from typing import Any
 
+from ..model.coefficient import Coefficient
 from ..model.expressions.derivatives import numeric, symbolic, symbols
 from ..model.system import System
-from ..operators.interface import Term
+from ..operators.drive import DrivenOperators
+from ..operators.terms import Operator, Term
 
 
-def force_terms(system: System) -> list[list[Term]]:
-    """For each moving axis α, the terms of a_α that do not hold the field."""
+def forces_of_run(driven: DrivenOperators) -> tuple[list[Operator], list[list[Operator]]]:
+    """The `static_forces`, and the `perturbation_forces` of each profile."""
+    system, parities = driven.operators.system, driven.operators.basis.parities
+
+    def within_sector(forces: list[Operator]) -> list[Operator]:
+        """Along an axis with a parity a force is odd, and has no mean."""
+        pairs = zip(system.mesh.dipole_axes, forces, strict=True)
+        return [Operator(()) if axis in parities else force for axis, force in pairs]
+
+    perturbed = [within_sector(perturbation_forces(system, w)) for w in driven.drive.profiles]
+    return within_sector(static_forces(system)), perturbed
+
+
+def static_forces(system: System) -> list[Operator]:
+    """For each dipole axis α, the part of a_α that comes from H₀."""
     if system.terms:
         raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
@@ -20,6 +37,7 @@ def force_terms(system: System) -> list[list[Term]]:
     result = []
     for alpha in system.mesh.dipole_axes:
         x = r[alpha]
+        # By the axes of the derivatives on φ and on ψ.
         formulas: dict[tuple[int | None, int | None], Any] = defaultdict(int)
         formulas[None, None] = -mu * V.diff(x)
         # On a cylinder, k also runs over the angle, with |∂_kψ|² = (l/ρ)² |ψ|².
@@ -28,11 +46,20 @@ def force_terms(system: System) -> list[list[Term]]:
             formulas[k, alpha] += mu * mu.diff(y)
             formulas[k, k] -= mu * mu.diff(x) / 2
             formulas[None, k] += mu * mu.diff(x, y) / 2
-        result.append(
-            [
-                Term(numeric(f"the force along {x}", formula, names), *derivatives)
-                for derivatives, formula in formulas.items()
-                if formula != 0 or derivatives == (None, None)
-            ]
+        terms = (
+            Term(numeric(f"the force along {x}", formula, names), *derivatives)
+            for derivatives, formula in formulas.items()
+            if formula != 0
         )
+        result.append(Operator(tuple(terms)))
     return result
+
+
+def perturbation_forces(system: System, profile: Coefficient) -> list[Operator]:
+    """For each dipole axis α, −μ ∂_α w."""
+    names = system.mesh.coordinates
+    w, mu, r = symbolic(profile, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
+    return [
+        Operator.local(numeric(f"the force along {r[alpha]}", -mu * w.diff(r[alpha]), names))
+        for alpha in system.mesh.dipole_axes
+    ]

@@ -10,7 +10,8 @@ from ..engines.building import operators
 from ..linalg import rows
 from ..model.coefficient import PointFunction
 from ..model.system import System
-from ..operators.interface import Mat, Term
+from ..operators.basis import Matrix
+from ..operators.terms import Operator
 from ..runtime import parallel
 from ..solvers.conventions import runs
 from ..spaces.wavefunction import Wavefunction
@@ -23,7 +24,7 @@ class MatrixElements:
 
     def __init__(self, system: System, states: Sequence[Wavefunction]) -> None:
         self._operators = operators(system)
-        self._rows = rows_of(self._operators, states)
+        self._rows = rows_of(self._operators.basis, states)
 
     def dipoles(self) -> Array:
         return self._vector(self._operators.dipoles)
@@ -32,20 +33,20 @@ class MatrixElements:
         return self._vector(self._operators.velocities)
 
     def angular_momentum(self) -> Array:
-        if self._operators.dimension == 1:
+        if self._operators.system.mesh.dimension == 1:
             raise ValueError("L_z needs two or three dimensions")
         return self._matrix(self._operators.angular_momentum)
 
     def means(self, f: PointFunction) -> Array:
         """⟨n|f|n⟩ for each state."""
-        return self._matrix(self._operators.combine([Term(f)])).diagonal().real
+        return self._matrix(self._operators.matrix(Operator.local(f))).diagonal().real
 
     def amplitudes(self, psi: Wavefunction) -> tuple[Array, float]:
         """⟨n|ψ⟩ for each state, and ⟨ψ|ψ⟩."""
-        ops = self._operators
-        c = vector_of(ops, psi)
-        image = ops.overlap @ c
-        return ops.total(rows.overlaps(self._rows, image.array_r[None]))[:, 0], image.dot(c).real
+        basis = self._operators.basis
+        c = vector_of(basis, psi)[None]
+        Mc = basis.overlap.apply(c)
+        return basis.total(rows.overlaps(self._rows, Mc))[:, 0], basis.inner(c, Mc).real.item()
 
     def diagnostics(self, energies: Array, residuals: Array) -> Diagnostics:
         ops = self._operators
@@ -80,14 +81,14 @@ class MatrixElements:
         mixture, means = parallel.on_root(diagonalise)
         ops, squares = self._operators, []
         for column in mixture.T:
-            image = ops.apply(ops.angular_momentum, column[None] @ self._rows)
-            squares.append(ops.total(rows.inner(ops.solve_overlap(image), image)).real.item())
+            Lc = ops.angular_momentum.apply(column[None] @ self._rows)
+            squares.append(ops.basis.inner(ops.basis.solve_overlap(Lc), Lc).real.item())
         return mixture, means, np.sqrt(np.maximum(squares - means**2, 0))
 
-    def _matrix(self, matrix: Mat) -> Array:
-        return self._operators.matrix_elements(self._rows, matrix, self._rows)
+    def _matrix(self, matrix: Matrix) -> Array:
+        return self._operators.basis.matrix_elements(self._rows, matrix, self._rows)
 
-    def _vector(self, matrices: Sequence[Mat]) -> Array:
+    def _vector(self, matrices: Sequence[Matrix]) -> Array:
         return self._operators.system.mesh.in_space(np.array([self._matrix(A) for A in matrices]))
 
     def _commutator(self) -> Array:
@@ -96,6 +97,6 @@ class MatrixElements:
         H, L = ops.hamiltonian, ops.angular_momentum
         for row in self._rows:
             c = row[None].astype(complex)
-            HL, LH = (ops.apply(A, ops.solve_overlap(ops.apply(B, c))) for A, B in ((H, L), (L, H)))
+            HL, LH = (A.apply(ops.basis.solve_overlap(B.apply(c))) for A, B in ((H, L), (L, H)))
             columns.append(rows.overlaps(self._rows, HL - LH)[:, 0])
-        return ops.total(np.transpose(columns))
+        return ops.basis.total(np.transpose(columns))

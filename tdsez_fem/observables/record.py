@@ -1,55 +1,14 @@
 """What a run keeps, and how often."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from ..errors import one_of, positive_number, whole_number
+from .table import OBSERVABLES, Index, Needs
 
-# Every time series of a run, with its unit.
-UNITS = {
-    "time": "ħ/hartree",
-    "field": "hartree/(e bohr)",
-    "position": "bohr",
-    "velocity": "bohr hartree/ħ",
-    "acceleration": "bohr hartree²/ħ²",
-    "ehrenfest_acceleration": "bohr hartree²/ħ²",
-    "energy": "hartree",
-    "kinetic_energy": "hartree",
-    "potential_energy": "hartree",
-    "interaction_energy": "hartree",
-    "inverse_mass": "1/m_e",
-    "norm": "1",
-    "absorption_rate": "hartree/ħ",
-    "angular_momentum": "ħ",
-    "autocorrelation": "1",
-    "amplitudes": "1",
-    "populations": "1",
-    "phase": "rad",
-    "intraband_current": "bohr hartree/ħ",
-    "interband_current": "bohr hartree/ħ",
-    "continuum_current": "bohr hartree/ħ",
-}
-
-VECTORS = (
-    "field",
-    "position",
-    "velocity",
-    "acceleration",
-    "ehrenfest_acceleration",
-    "intraband_current",
-    "interband_current",
-    "continuum_current",
-)
-
-NEED_STATES = (
-    "amplitudes",
-    "populations",
-    "phase",
-    "intraband_current",
-    "interband_current",
-    "continuum_current",
-)
+VECTORS = [name for name, entry in OBSERVABLES.items() if entry.index is Index.AXIS]  # LEGACY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +39,7 @@ class Record:
             object.__setattr__(self, "snapshots", whole_number("snapshots", self.snapshots))
         if self.observables is not None:
             names = [self.observables] if isinstance(self.observables, str) else self.observables
-            checked = tuple(one_of("an observable", name, UNITS) for name in names)
+            checked = tuple(one_of("an observable", name, OBSERVABLES) for name in names)
             object.__setattr__(self, "observables", checked)
 
 
@@ -105,14 +64,30 @@ class PacedRecord(Record):
         object.__setattr__(self, "pacing", pacing)
 
 
-def selection(record: Record, *, projecting: bool) -> list[str]:
-    """The names of the series to record, in the order of `UNITS`."""
+def pacing_of(record: Record) -> Pacing:
+    return record.pacing if isinstance(record, PacedRecord) else Pacing()
+
+
+def kept_before(step: int, stride: int | None) -> int:
+    """How many rows or snapshots precede a step, if one is kept at each multiple of a stride."""
+    return math.ceil(step / stride) if stride else 0
+
+
+def selection(record: Record, given: Needs) -> list[str]:
+    """The names of the series to record, in the table's order, for what `project=` is."""
     if record.observables is None:
-        names = set(UNITS) - {"ehrenfest_acceleration"} - set(() if projecting else NEED_STATES)
+        usual = (name for name, entry in OBSERVABLES.items() if not entry.on_request)
+        names = {name for name in usual if OBSERVABLES[name].needs <= given}
     else:
         names = {"time", "field", *record.observables}
-        if not projecting and (lacking := sorted(names & set(NEED_STATES))):
-            raise ValueError(f"recording {', '.join(lacking)} needs states: pass project=states")
     if record.ehrenfest:
         names.add("ehrenfest_acceleration")
-    return [name for name in UNITS if name in names]
+
+    if lacking := ", ".join(sorted(name for name in names if OBSERVABLES[name].needs > given)):
+        if given is Needs.NOTHING:
+            raise ValueError(f"recording {lacking} needs states: pass project=states")
+        raise ValueError(
+            f"recording {lacking} needs orthonormal eigenstates as project=, and these "
+            "wavefunctions are not; pass the result of eigenstates"
+        )
+    return [name for name in OBSERVABLES if name in names]

@@ -7,20 +7,20 @@ import numpy as np
 from ..arrays import Array
 from ..errors import warn
 from ..linalg import slabs
-from ..model.coefficient import Coefficient, Formula
+from ..model.coefficient import Coefficient, Formula, Points
 from ..model.packet import Gaussian
-from ..operators.interface import Operators, Vec
+from ..operators.basis import Basis
 from ..runtime import comparison, parallel
-from ..spaces.wavefunction import Wavefunction
+from ..spaces.wavefunction import Space, Wavefunction, gauge_of, plane_wave, warn_of_gauge_loss
 
 _LOSS = 1e-6  # of the norm
 
 
-def initial_vector(operators: Operators, initial: Wavefunction | Formula) -> Vec:
-    """A wavefunction as it is; anything else normalised."""
+def initial_vector(basis: Basis, initial: Wavefunction | Formula, A: Array) -> Array:
+    """A wavefunction as it is, in the gauge of a vector potential; anything else normalised."""
     if isinstance(initial, Wavefunction):
-        vector = vector_of(operators, initial)
-        norm = (operators.overlap @ vector).dot(vector).real
+        vector = vector_of(basis, initial, A)
+        norm = _norm(basis, vector)
         if not 0 < norm < np.inf:
             raise ValueError(f"the initial wavefunction has norm {norm:g}")
         if norm > 1 + 1e-4:
@@ -31,12 +31,13 @@ def initial_vector(operators: Operators, initial: Wavefunction | Formula) -> Vec
         return vector
     if isinstance(initial, Sequence) and not isinstance(initial, str):
         raise TypeError("initial must be one wavefunction, such as states[0]")
-    f = Coefficient("initial", initial, operators.system.mesh.coordinates, dtype=complex)
+    mesh = basis.space.mesh
+    f = Coefficient("initial", initial, mesh.coordinates, dtype=complex)
     if isinstance(initial, Gaussian):  # it broadcasts, which spares copies of the grid
-        packet = initial.revolved if operators.system.mesh.cylindrical else initial
-        vector, kept, norm = operators.project(lambda points: packet(*points.coordinates))
+        packet = initial.revolved if mesh.cylindrical else initial
+        vector, kept, norm = basis.project(lambda points: packet(*points.coordinates))
     else:
-        vector, kept, norm = operators.project(f)
+        vector, kept, norm = basis.project(f)
     if not kept > 0:
         raise ValueError("initial vanishes all over the mesh")
     _warn_of_loss(1 - kept / norm)
@@ -45,28 +46,49 @@ def initial_vector(operators: Operators, initial: Wavefunction | Formula) -> Vec
             f"the packet's norm on the mesh is {norm:.6g}: "
             "it overlaps a wall, or the mesh is too coarse"
         )
-    vector.scale(kept**-0.5)
-    return vector
+    return vector * kept**-0.5
 
 
-def vector_of(operators: Operators, psi: Wavefunction) -> Vec:
-    """A wavefunction's vector, projected if it comes from another mesh, basis or walls."""
+def vector_of(basis: Basis, psi: Wavefunction, A: Array | float = 0.0) -> Array:
+    """The vector of exp(−iA·r) ψ. It is projected if ψ has another space, or another gauge."""
     comparison.require_same(wavefunction=psi)
-    if operators.space.matches(psi.space):
-        return operators.from_stored(psi.block)
-    given, wanted = (
-        f"({', '.join(space.mesh.coordinates)})"
-        + f" with azimuthal number {space.azimuthal}" * space.mesh.cylindrical
-        for space in (psi.space, operators.space)
-    )
+    if not basis.space.matches(psi.space):
+        return _from_other_space(basis, psi, A)
+    vector, wavevector = basis.from_stored(psi.block), gauge_of(psi) - A
+    if not wavevector.any():
+        return vector
+    overlaps = basis.plane_wave_overlap(vector[None], wavevector[None])
+    (projected,) = basis.solve_overlap(overlaps)
+    if norm := _norm(basis, vector):
+        warn_of_gauge_loss(1 - _norm(basis, projected) / norm)
+    return projected
+
+
+def rows_of(basis: Basis, states: Sequence[Wavefunction], sector: Basis | None = None) -> Array:
+    """This rank's entries of each state's vector, or of its part in a sector; real if all are."""
+    sector = sector or basis
+    rows = np.empty((len(states), sector.layout.local_size))
+    for n, psi in enumerate(states):
+        values = sector.restrict(vector_of(basis, psi))
+        if rows.dtype == float and any(parallel.collect(values.imag.any())):
+            rows = rows.astype(complex)
+        rows[n] = values if rows.dtype == complex else values.real
+    return rows
+
+
+def _from_other_space(basis: Basis, psi: Wavefunction, A: Array | float) -> Array:
+    given, wanted = map(_describe, (psi.space, basis.space))
     if given != wanted:
         raise ValueError(f"a wavefunction of {given} does not fit a system of {wanted}")
-    theirs, ours = psi.space.mesh.bounds, operators.system.mesh.bounds
-    coefficients = slabs.whole(psi.block)
-    vector, kept, norm = operators.project(
-        lambda p: psi.space.evaluate(coefficients, 0, p.coordinates)
-    )
+    coefficients, wavevector = slabs.whole(psi.block), gauge_of(psi) - A
+
+    def values(points: Points) -> Array:
+        r = points.coordinates
+        return psi.space.evaluate(coefficients, 0, r) * plane_wave(wavevector, r)
+
+    vector, kept, norm = basis.project(values)
     _warn_of_loss(1 - kept / norm if norm else 1.0)
+    theirs, ours = psi.space.mesh.bounds, basis.space.mesh.bounds
     margin = 1e-9 * np.ptp(ours, axis=1)
     if np.any((theirs[:, 0] < ours[:, 0] - margin) | (theirs[:, 1] > ours[:, 1] + margin)):
         warn(
@@ -76,18 +98,15 @@ def vector_of(operators: Operators, psi: Wavefunction) -> Vec:
     return vector
 
 
-def rows_of(
-    operators: Operators, states: Sequence[Wavefunction], sector: Operators | None = None
-) -> Array:
-    """This rank's entries of each state's vector, or of its part in a sector; real if all are."""
-    sector = sector or operators
-    rows = np.empty((len(states), sector.overlap.getLocalSize()[0]))
-    for n, psi in enumerate(states):
-        values = sector.restrict(vector_of(operators, psi).array_r.copy())
-        if rows.dtype == float and any(parallel.collect(values.imag.any())):
-            rows = rows.astype(complex)
-        rows[n] = values if rows.dtype == complex else values.real
-    return rows
+def _describe(space: Space) -> str:
+    coordinates = f"({', '.join(space.mesh.coordinates)})"
+    if space.mesh.cylindrical:
+        return f"{coordinates} with azimuthal number {space.azimuthal}"
+    return coordinates
+
+
+def _norm(basis: Basis, vector: Array) -> float:
+    return basis.inner(vector, basis.overlap.apply(vector[None])).real.item()
 
 
 def _warn_of_loss(share: float) -> None:

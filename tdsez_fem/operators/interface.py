@@ -1,225 +1,158 @@
-"""What the solvers and the observables may ask of an engine."""
+"""A system's matrices in an engine's basis, and the solves that the engine does with them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array
-from ..linalg import rows, slabs
-from ..linalg.krylov import as_vec
-from ..model.coefficient import PointFunction
+from ..linalg import rows
+from ..linalg.layout import Vec
 from ..model.system import System
-from ..runtime import parallel
-from ..spaces.wavefunction import Space
+from . import catalogue
+from .basis import Basis, Matrix
+from .hamiltonian import Hamiltonian, StepMatrix
+from .terms import Operator
 
-type Mat = Any
-type Vec = Any
-
-type Steps = Callable[[Array, Array, Array], Array]
-"""From a vector, the steps' lengths and their exponentials' fields, to the vector after each."""
-
-MULTIPLE = "multiple"
-"""The attribute of a matrix that is known to be a number times the overlap."""
-_ENTRIES_AT_ONCE = 500_000
-
-
-class Term(NamedTuple):
-    """∫ f (∂φ)* (∂ψ), with each derivative along the given axis, or absent."""
-
-    f: PointFunction
-    on_phi: int | None = None
-    on_psi: int | None = None
+type CompiledSteps = Callable[[Array, Array, Array], Array]
+"""From a vector, the steps' lengths, and f_k as [step, exponential, k], to each step's vector."""
 
 
 class StepSolver(Protocol):
     mixed_precision: bool
-    """Whether it may fall short of the tolerance. Set it to False to make it exact."""
+    """Whether it works in single precision, and may miss the tolerance. Set it False to stop."""
     iterations: int
     """So far."""
 
-    def __call__(
-        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
-    ) -> rows.Sum:
-        """Solve [M + z (H + field·D − zero M − iW)] x = b, for x."""
+    def __call__(self, matrix: StepMatrix, b: Array, rtol: float) -> rows.Sum:
+        """Solve `matrix` x = b, for x."""
+
+
+class Discretisation(Protocol):
+    """All that an engine builds before it knows V and m. Systems that differ in those share it."""
+
+    def operators(self, system: System) -> "Operators": ...
 
 
 class Operators(ABC):
-    """PETSc matrices, stored or not, that act on the engine's own vectors. Each is built when
-    first used. Every rank must make the same calls."""
+    """Each matrix is built when it is first used. Every rank must make the same calls.
+
+    Attributes:
+        lower_bound: Of the spectrum of H₀.
+        level_spacing: The scale of the finest: the kinetic energy of the longest wave that fits.
+        real: Whether H₀ is real, and so are its eigenvectors.
+    """
 
     engine: str
-    orthonormal = False
-    """Whether the overlap is the identity."""
-    real = True
-    """Whether H is real, as it is unless a user's term makes it otherwise."""
+    """The name by which users know the engine."""
     costly_inverse = False
-    """Whether each solve with H − σM takes many iterations."""
-    parities: Mapping[int, int] = MappingProxyType({})
-    """Of a sector: 1 for each axis along which its states are even, and −1 where they are odd."""
-    lower_bound: float
-    """A lower bound of the spectrum."""
-    level_spacing: float
-    """The kinetic energy of the longest wave that fits: the scale of the finest level spacing."""
+    """Whether each solve with H₀ − σM takes many iterations."""
 
-    def __init__(self, system: System, space: Space, comm: Any) -> None:
-        self.system, self.space, self.comm = system, space, comm
-        self.dimension = system.mesh.dimension
+    def __init__(
+        self, system: System, basis: Basis, least_potential: float, least_inverse_mass: float
+    ) -> None:
+        self.system, self.basis = system, basis
+        longest = np.ptp(system.mesh.bounds, axis=1).max()
+        self.lower_bound = least_potential
+        self.level_spacing = least_inverse_mass * (np.pi / longest) ** 2 / 2
+        self.real = catalogue.hamiltonian(system).has_real_weights
+        self._catalogue = {operator: operator for operator in catalogue.of_system(system)}
+        self._matrices: dict[Operator, Matrix] = {catalogue.overlap(): basis.overlap}
 
-    @cached_property
-    @abstractmethod
-    def overlap(self) -> Mat: ...
+    # The matrices
 
-    @cached_property
-    @abstractmethod
-    def kinetic(self) -> Mat: ...
+    def matrix(self, operator: Operator) -> Matrix:
+        """That of any operator. Those of the system's catalogue are kept, and others are not."""
+        if operator not in self._catalogue:
+            return self._assemble(operator)
+        if operator not in self._matrices:
+            is_hamiltonian = operator == catalogue.hamiltonian(self.system)
+            assemble = self._assemble_hamiltonian if is_hamiltonian else self._assemble
+            self._matrices[operator] = assemble(self._catalogue[operator])
+        return self._matrices[operator]
 
-    @cached_property
-    @abstractmethod
-    def potential(self) -> Mat: ...
-
-    @cached_property
-    @abstractmethod
-    def hamiltonian(self) -> Mat:
-        """Kinetic plus potential, with the system's own terms: no field and no absorber."""
-
-    @cached_property
-    @abstractmethod
-    def inverse_mass(self) -> Mat: ...
+    @property
+    def overlap(self) -> Matrix:
+        return self.basis.overlap
 
     @cached_property
-    @abstractmethod
-    def dipoles(self) -> list[Mat]:
-        """One for each of the mesh's `dipole_axes` coordinates; likewise the velocities."""
+    def hamiltonian(self) -> Matrix:
+        """H₀, with no field and no absorber."""
+        return self.matrix(catalogue.hamiltonian(self.system))
 
     @cached_property
-    @abstractmethod
-    def velocities(self) -> list[Mat]: ...
+    def kinetic(self) -> Matrix:
+        return self.matrix(catalogue.kinetic(self.system))
 
     @cached_property
-    @abstractmethod
-    def angular_momentum(self) -> Mat:
-        """L_z; not in 1D."""
+    def potential(self) -> Matrix:
+        return self.matrix(catalogue.potential(self.system))
+
+    @cached_property
+    def inverse_mass(self) -> Matrix:
+        return self.matrix(catalogue.inverse_mass(self.system))
+
+    @cached_property
+    def angular_momentum(self) -> Matrix:
+        return self.matrix(catalogue.angular_momentum(self.system))
+
+    @cached_property
+    def dipoles(self) -> list[Matrix]:
+        """One for each of the mesh's `dipole_axes`; likewise the velocities."""
+        axes = self.system.mesh.dipole_axes
+        return [self.matrix(catalogue.dipole(self.system, axis)) for axis in axes]
+
+    @cached_property
+    def velocities(self) -> list[Matrix]:
+        axes = self.system.mesh.dipole_axes
+        return [self.matrix(catalogue.velocity(self.system, axis)) for axis in axes]
 
     @abstractmethod
-    def absorber(self, W: PointFunction) -> Mat:
-        """−iW."""
+    def _assemble(self, operator: Operator) -> Matrix: ...
 
     @abstractmethod
-    def combine(self, terms: Sequence[Term]) -> Mat:
-        """The sum of some terms."""
+    def _assemble_hamiltonian(self, operator: Operator) -> Matrix:
+        """H₀, which every engine has a shorter way to."""
 
-    @abstractmethod
-    def source(self, f: PointFunction) -> tuple[Vec, float]:
-        """The integrals of f against the basis, and the integral of |f|²."""
-
-    @abstractmethod
-    def solve_overlap(self, vectors: Array) -> Array:
-        """M⁻¹ b for each row b."""
-
-    @abstractmethod
-    def from_stored(self, block: Array) -> Vec:
-        """The vector for a wavefunction's coefficients."""
-
-    @abstractmethod
-    def to_stored(self, vector: Vec) -> Array: ...
-
-    def all_stored(self, vector: Vec) -> Array:
-        """The same coefficients, whole on every rank."""
-        return slabs.whole(self.to_stored(vector))
-
-    @abstractmethod
-    def step_solvers(self, absorber: Mat | None, count: int) -> list[StepSolver]:
-        """One for each pole of a method. Each may reuse work from one time step to the next."""
-
-    def direct_steps(
-        self, absorber: Mat | None, poles: Sequence[complex], solves: int
-    ) -> Steps | None:
-        """Many steps in one call, where a single one is too little work to be worth a call."""
-        return None
+    # Symmetry sectors. An engine that uses none has one, the whole.
 
     def sectors(self) -> list[Callable[[], "Operators"]]:
-        """Makers of these operators within each symmetry of H, from the fewest odd axes up."""
+        """Makers of these operators within each symmetry of H₀, from the fewest odd axes up."""
         return [lambda: self]
 
-    def sector_of(
-        self, vector: Array, driven_axes: Collection[int], W: PointFunction | None
-    ) -> "Operators":
-        """These operators within the symmetry that a state keeps while some axes are pushed."""
+    def sector_of(self, vector: Array, others: Sequence[Operator]) -> "Operators":
+        """These operators within the symmetry that a state keeps under H₀ and some others."""
         return self
 
-    def restrict(self, vector: Array) -> Array:
-        """A sector's part of a vector of the whole; `prolong` is the way back."""
-        return vector
-
-    def prolong(self, vector: Array) -> Array:
-        return vector
-
-    @abstractmethod
-    def invert_shifted(self, st: Any, shift: float) -> None:
-        """Tell SLEPc's spectral transformation how to solve with H − shift M."""
-
-    def preconditioner(self, energy: float) -> Callable[[Vec, Vec], None]:
-        """A cheap, positive stand-in for (H − energy)⁻¹, where `costly_inverse` is set."""
-        raise NotImplementedError
+    # For the eigensolvers
 
     @cached_property
     @abstractmethod
     def norms(self) -> tuple[float, float]:
-        """The sizes of H and of M, against which a residual is judged."""
+        """The sizes of H₀ and of M, against which a residual is judged."""
 
-    @cached_property
-    def size(self) -> int:
-        return self.overlap.getSize()[0]
+    @abstractmethod
+    def invert_shifted(self, st: object, shift: float) -> None:
+        """Tell SLEPc's spectral transformation how to solve with H₀ − shift M."""
 
-    def vector(self, values: Array | None = None) -> Vec:
-        """A new vector, zero or with these as this rank's entries."""
-        result = self.overlap.createVecRight()
-        if values is not None:
-            result.array_w[:] = values.ravel()
-        return result
+    def preconditioner(self, energy: float) -> Callable[[Vec, Vec], None]:
+        """A cheap, positive stand-in for (H₀ − energy)⁻¹, where `costly_inverse` is set."""
+        raise NotImplementedError
 
-    def project(self, f: PointFunction) -> tuple[Vec, float, float]:
-        """The vector closest to a function, with the norms of the vector and of the function."""
-        b, norm = self.source(f)
-        vector = self.vector(self.solve_overlap(b.array_r[None]))
-        return vector, b.dot(vector).real, norm
-
-    def apply(self, matrix: Mat, vectors: Array) -> Array:
-        """A c for each row c."""
-        images = np.empty(vectors.shape, complex)
-        for row, image in zip(vectors, images, strict=True):
-            with as_vec(row, matrix) as x, as_vec(image, matrix) as y:
-                matrix.mult(x, y)
-        return images
-
-    def matrix_elements(self, left: Array, matrix: Mat, right: Array) -> Array:
-        """⟨m|A|n⟩ for vectors whose local entries are the rows of two arrays."""
-        result = np.empty((len(left), len(right)), complex)
-        count = max(1, _ENTRIES_AT_ONCE // self.size)
-        for first in range(0, len(right), count):
-            images = self.apply(matrix, right[first : first + count].astype(complex, copy=False))
-            result[:, first : first + count] = rows.overlaps(left, images)
-        return self.total(result)
-
-    def real_if_real(self, values: Array) -> Array:
-        """Numbers that are real wherever the eigenstates are, without their rounding's rest."""
+    def to_state_dtype(self, values: Array) -> Array:
+        """Drop the imaginary part where the eigenvectors are real, and it is only rounding."""
         return values.real if self.real else values
 
-    def total(self, local: Array) -> Array:
-        """The sum over the ranks that share the vectors."""
-        return parallel.total(local) if self.comm.size > 1 else local
+    # For the steppers
 
-    def _set_scales(self, least_potential: float, least_inverse_mass: float) -> None:
-        longest = np.ptp(self.system.mesh.bounds, axis=1).max()
-        self.lower_bound, self.level_spacing = (
-            least_potential,
-            least_inverse_mass * (np.pi / longest) ** 2 / 2,
-        )
+    @abstractmethod
+    def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
+        """One for each pole of a method. Each may reuse work from one time step to the next."""
 
-
-def multiple_of_overlap(matrix: Mat) -> complex | None:
-    return matrix.getAttr(MULTIPLE)
+    def compiled_steps(
+        self, hamiltonian: Hamiltonian, poles: Sequence[complex], solves: int
+    ) -> CompiledSteps | None:
+        """Many steps in one call, where a single one is too little work to be worth a call."""
+        return None

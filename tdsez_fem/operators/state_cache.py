@@ -1,12 +1,11 @@
-"""States with the operators' products with them, so that measuring and stepping share those."""
+"""States with their matrix-vector products, so that measuring and stepping share those."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from ..arrays import Array
-from ..linalg import rows
-from .interface import Mat, Operators, multiple_of_overlap
+from .basis import Basis, Matrix
 
 
 class StateCache:
@@ -16,10 +15,10 @@ class StateCache:
         vectors: This rank's entries of each, as a row. They must not change afterwards.
     """
 
-    def __init__(self, operators: Operators, vectors: Array) -> None:
-        self._operators, self.vectors = operators, vectors
-        self._images: dict[int, Array] = {}
-        self._means: dict[int, Array] = {}
+    def __init__(self, basis: Basis, vectors: Array) -> None:
+        self._basis, self.vectors = basis, vectors
+        self._products: dict[Matrix, Array] = {}
+        self._expectations: dict[Matrix, Array] = {}
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -28,52 +27,42 @@ class StateCache:
         """Some of the states, in their order."""
         if len(chosen) == len(self):
             return self
-        result = StateCache(self._operators, self.vectors[chosen])
-        result._images = {key: image[chosen] for key, image in self._images.items()}
+        result = StateCache(self._basis, self.vectors[chosen])
+        result._products = {matrix: product[chosen] for matrix, product in self._products.items()}
         return result
 
-    def apply(self, matrix: Mat) -> Array:
-        """A c."""
-        if id(matrix) not in self._images:
-            self._images[id(matrix)] = self._operators.apply(matrix, self.vectors)
-        return self._images[id(matrix)]
+    @property
+    def norm(self) -> Array:
+        """⟨c|M|c⟩."""
+        return self.expectation(self._basis.overlap).real
 
-    def between(self, left: Array, matrix: Mat) -> Array:
+    def apply(self, matrix: Matrix) -> Array:
+        """A c, which is kept."""
+        if matrix not in self._products:
+            self._products[matrix] = matrix.apply(self.vectors)
+        return self._products[matrix]
+
+    def matrix_element(self, left: Array, matrix: Matrix) -> Array:
         """⟨left|A|c⟩."""
-        if multiple_of_overlap(matrix) == 0:
+        if matrix.multiple_of_overlap == 0:
             return np.zeros(len(self), complex)
-        return self._operators.total(rows.inner(left, self.apply(matrix)))
+        return self._basis.inner(left, self.apply(matrix))
 
-    def mean(self, matrix: Mat) -> Array:
-        """⟨c|A|c⟩."""
-        overlap, multiple = self._operators.overlap, multiple_of_overlap(matrix)
-        if multiple is not None and matrix is not overlap:
-            return multiple * self.mean(overlap)
-        if id(matrix) not in self._means:
-            self._means[id(matrix)] = self.between(self.vectors, matrix)
-        return self._means[id(matrix)]
+    def expectation(self, matrix: Matrix, *, keep: bool = True) -> Array:
+        """⟨c|A|c⟩, not divided by the norm.
 
-    def expectation(self, matrix: Mat) -> Array:
-        """The real part of ⟨c|A|c⟩, for a matrix whose product is not worth keeping."""
-        if multiple_of_overlap(matrix) is not None or id(matrix) in self._images:
-            return self.mean(matrix).real
-        image = self._operators.apply(matrix, self.vectors)
-        return self._operators.total(rows.inner(self.vectors, image)).real
+        Args:
+            keep: False if nothing else will need the product A c, which takes a state's room.
+        """
+        multiple = matrix.multiple_of_overlap
+        if multiple is not None and matrix is not self._basis.overlap:
+            return multiple * self.expectation(self._basis.overlap)
+        if matrix not in self._expectations:
+            cached = keep or matrix in self._products
+            product = self.apply(matrix) if cached else matrix.apply(self.vectors)
+            self._expectations[matrix] = self._basis.inner(self.vectors, product)
+        return self._expectations[matrix]
 
-    def forget(self, but: Iterable[Mat] = ()) -> None:
-        """Free the products."""
-        kept = set(map(id, but))
-        self._images = {key: image for key, image in self._images.items() if key in kept}
-
-    def apply_hamiltonian(self, fields: Array) -> Array:
-        """(H + E·D) c, for a field at each time."""
-        ops = self._operators
-        result = self.apply(ops.hamiltonian)
-        for axis in np.flatnonzero(fields.any(axis=0)):
-            image, E = self.apply(ops.dipoles[axis]), fields[:, axis, None]
-            result = (
-                rows.combine([(E.item(), image), (1, result)])
-                if len(E) == 1
-                else E * image + result
-            )
-        return result
+    def keep_only(self, matrices: Collection[Matrix]) -> None:
+        """Free the products with all other matrices."""
+        self._products = {A: product for A, product in self._products.items() if A in matrices}

@@ -12,14 +12,13 @@ from ..arrays import Array
 from ..drivers.bloch_equations import BlochRun
 from ..errors import one_of
 from ..meshes.frame import AXIS_NAMES
-from ..observables.record import UNITS
+from ..observables.table import OBSERVABLES, Index
 from ..results.run import Run
 from . import canvas
 from .canvas import Target
 from .labels import Scales, Unit, UnitNames
 
 _BY_DEFAULT = ("field", "position", "energy", "norm", "populations")
-_BY_STATE = ("populations", "amplitudes")
 _NAMED_IN_A_CROWD = 6  # curves
 _FIT_INSIDE = 4  # entries of a legend; more would hide the curves
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
@@ -62,15 +61,15 @@ def series(
 
 def _unit(name: str, scales: Scales) -> Unit:
     by_atomic_unit = {
-        UNITS["field"]: scales.field,
-        UNITS["position"]: scales.length,
-        UNITS["velocity"]: scales.length_per_time(1),
-        UNITS["acceleration"]: scales.length_per_time(2),
-        UNITS["energy"]: scales.energy,
-        UNITS["absorption_rate"]: Unit(f"1/{scales.time.name}", 1 / scales.time.size),
+        OBSERVABLES["field"].unit: scales.field,
+        OBSERVABLES["position"].unit: scales.length,
+        OBSERVABLES["velocity"].unit: scales.length_per_time(1),
+        OBSERVABLES["acceleration"].unit: scales.length_per_time(2),
+        OBSERVABLES["energy"].unit: scales.energy,
+        OBSERVABLES["absorption_rate"].unit: Unit(f"1/{scales.time.name}", 1 / scales.time.size),
         "1": Unit("", 1.0),
     }
-    return by_atomic_unit.get(UNITS[name], Unit(UNITS[name], 1.0))
+    return by_atomic_unit.get(OBSERVABLES[name].unit, Unit(OBSERVABLES[name].unit, 1.0))
 
 
 def _labels(run: Run | BlochRun, name: str) -> list[str]:
@@ -78,7 +77,7 @@ def _labels(run: Run | BlochRun, name: str) -> list[str]:
     if run.series[name].ndim == 1:
         return [""]
     count = run.series[name].shape[1]
-    if name not in _BY_STATE:
+    if OBSERVABLES[name].index is Index.AXIS:
         return list(AXIS_NAMES[:count])
     numbers = None if run.states is None else run.states.numbers
     return [f"state {n}" for n in (range(count) if numbers is None else numbers)]

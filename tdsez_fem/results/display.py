@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 
 from ..arrays import Array
-from ..observables.record import UNITS
+from ..observables.table import OBSERVABLES
 
 _MOST_ROWS = 30
 
@@ -54,7 +54,7 @@ class Tabular(ABC):
 def first_and_last(title: str, series: Mapping[str, Array]) -> Table:
     """The two ends of each time series."""
     rows = [
-        [name, _brief(values[0]), _brief(values[-1]), UNITS[name]]
+        [name, _brief(values[0]), _brief(values[-1]), OBSERVABLES[name].unit]
         for name, values in series.items()
         if len(values) and name != "amplitudes"
     ]

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import suggestion
 from ..model.fields import pulse as pulses
 from ..model.system import System, WeakForm
-from ..observables.record import NEED_STATES, UNITS
+from ..observables.table import OBSERVABLES, Needs
 from ..spaces.wavefunction import Wavefunction
 from . import display
 from .states import NO_ENGINE, States
@@ -32,7 +32,7 @@ class Run(display.Tabular):
     engine: str
     complete: bool
     """False for a run that was killed, or is still going."""
-    states: States | None
+    states: States | None = None
     """The eigenstates that the amplitudes belong to. None if they belong to other functions."""
 
     def __post_init__(self) -> None:
@@ -57,11 +57,12 @@ class Run(display.Tabular):
         series = self.__dict__.get("series", {})
         if name in series:
             return series[name]
-        if name not in UNITS:
-            raise AttributeError(f"a run has no {name!r}{suggestion(name, UNITS)}")
-        if name in NEED_STATES and self.inputs["project"] is None:
+        if name not in OBSERVABLES:
+            raise AttributeError(f"a run has no {name!r}{suggestion(name, OBSERVABLES)}")
+        needs = OBSERVABLES[name].needs
+        if needs is not Needs.NOTHING and self.inputs["project"] is None:
             how = "pass project=states"
-        elif name.endswith("_current") and self.states is None:
+        elif needs is Needs.EIGENSTATES and self.states is None:
             how = "pass eigenstates as project="
         elif name == "ehrenfest_acceleration":
             how = "pass record=Record(ehrenfest=True)"

@@ -126,7 +126,7 @@ class States(Sequence[Wavefunction], display.Tabular):
         """⟨m|A|n⟩, indexed [m, n], for a function of (psi, phi, dx) that returns A's UFL form."""
         from ..observables import custom  # stored states load without DOLFINx
 
-        return custom.between(self.system, term, self)
+        return custom.matrix_elements(self.system, term, self)
 
     def by_angular_momentum(self, *, tolerance: float | None = None) -> "States":
         """The same levels, each in the basis of definite L_z, from lowest L_z to highest.

@@ -10,10 +10,12 @@ from scipy import linalg
 from ..arrays import Array
 from ..linalg import rows
 from ..model.coefficient import PointFunction, Points
-from ..operators.interface import Operators, Term
+from ..operators.interface import Operators
+from ..operators.terms import Operator
 from ..runtime import parallel
 
-_DEGENERATE = 1e-9
+_DEGENERATE = 1e-9  # of twice the kinetic energy
+# Weights and slopes in no simple ratio, so that no symmetry of a system can make two states tie.
 _EVEN_WEIGHT = (1.0, 0.618, 0.382)
 _SLOPES = (0.37, 0.53, 0.71)
 # An overlap below this could be the solver's error, and must not decide anything.
@@ -21,7 +23,9 @@ _NEGLIGIBLE = 1e-6
 
 
 def kinetic_energies(operators: Operators, vectors: Array) -> Array:
-    means = [operators.matrix_elements(row[None], operators.kinetic, row[None]) for row in vectors]
+    means = [
+        operators.basis.matrix_elements(row[None], operators.kinetic, row[None]) for row in vectors
+    ]
     return np.abs(np.ravel(means))
 
 
@@ -49,10 +53,10 @@ def fix_basis(operators: Operators, vectors: Array) -> Array:
             sum(w * (L * x) ** 2 for w, L, x in zip(_EVEN_WEIGHT, half_widths, X, strict=False))
         )
 
-    matrix = operators.matrix_elements(
-        vectors, operators.combine([Term(_scaled(operators, weight))]), vectors
+    matrix = operators.basis.matrix_elements(
+        vectors, operators.matrix(Operator.local(_scaled(operators, weight))), vectors
     )
-    values, mixtures = parallel.on_root(lambda: linalg.eigh(operators.real_if_real(matrix)))
+    values, mixtures = parallel.on_root(lambda: linalg.eigh(operators.to_state_dtype(matrix)))
     vectors = mixtures.T @ vectors
     for tied in runs(values, _NEGLIGIBLE * values.max()):
         if len(tied) > 1:
@@ -72,10 +76,12 @@ def fix_signs(operators: Operators, vectors: Array) -> None:
 def _by_parity(operators: Operators, vectors: Array) -> Array:
     """Separate states that no local weight can, such as those of two distant wells.
 
-    Each projector on a monomial commutes with the reflections, so their sum does too.
+    The states become the eigenvectors of −Σ_n 0.45ⁿ P_n, where P_n projects on the n-th monomial
+    X^a Y^b Z^c, for powers up to 2. Each P_n commutes with the reflections, so their sum does too,
+    and its falling weights leave no two eigenvalues equal.
     """
     matrix = np.zeros((len(vectors), len(vectors)), vectors.dtype)
-    for rank, powers in enumerate(product(range(3), repeat=operators.dimension)):
+    for rank, powers in enumerate(product(range(3), repeat=operators.system.mesh.dimension)):
         overlaps = _overlaps(
             operators, vectors, lambda *X, p=powers: math.prod(map(np.power, X, p))
         )
@@ -85,9 +91,9 @@ def _by_parity(operators: Operators, vectors: Array) -> Array:
 
 
 def _overlaps(operators: Operators, vectors: Array, f: Callable[..., Array | int]) -> Array:
-    b, norm = operators.source(_scaled(operators, f))
-    overlaps = operators.total(rows.overlaps(vectors, b.array_r[None]))[:, 0]
-    return operators.real_if_real(overlaps) / np.sqrt(norm)
+    b, norm = operators.basis.source(_scaled(operators, f))
+    overlaps = operators.basis.total(rows.overlaps(vectors, b[None]))[:, 0]
+    return operators.to_state_dtype(overlaps) / np.sqrt(norm)
 
 
 def _scaled(operators: Operators, f: Callable[..., Array | int]) -> PointFunction:

@@ -56,17 +56,17 @@ def solve(
     With `whole`, the rest of the last level too, and any that are further off by less than `slack`
     times its kinetic energy.
     """
-    if count > operators.size:
+    if count > operators.basis.size:
         raise ValueError(
-            f"count = {count} exceeds the {operators.size} unknowns of this system; "
+            f"count = {count} exceeds the {operators.basis.size} unknowns of this system; "
             "use more cells or a higher degree"
         )
-    with Progress("eigenstates") as progress, threads.working(operators.size // 8):
+    with Progress("eigenstates") as progress, threads.working(operators.basis.size // 8):
         sectors = operators.sectors()
         if (
             near is not None
             or not operators.costly_inverse
-            or _is_small(operators.size // 16, count)
+            or _is_small(operators.basis.size // 16, count)
         ):
             sectors = [lambda: operators]
         found = _by_sectors(sectors, goal := _Goal(count, near, slack), progress)
@@ -93,10 +93,10 @@ def backward_errors(operators: Operators, energies: Array, vectors: Array) -> Ar
     """‖Hc − εMc‖/((‖H‖ + |ε| ‖M‖) ‖c‖) for each pair."""
     errors, (norm_H, norm_M) = np.empty(len(energies)), operators.norms
     for n, (energy, row) in enumerate(zip(energies, vectors, strict=True)):
-        c = operators.vector(row)
-        residual = operators.hamiltonian @ c
-        residual.axpy(-energy, operators.overlap @ c)
-        errors[n] = residual.norm() / ((norm_H + abs(energy) * norm_M) * c.norm())
+        c = row[None].astype(complex)
+        residual = operators.hamiltonian.apply(c) - energy * operators.overlap.apply(c)
+        squares = operators.basis.inner(residual, residual) / operators.basis.inner(c, c)
+        errors[n] = math.sqrt(squares.real.item()) / (norm_H + abs(energy) * norm_M)
     return errors
 
 
@@ -110,25 +110,26 @@ def _by_sectors(
 ) -> Eigenpairs:
     """The nearest pairs of all the symmetries, and some more.
 
-    Making a state odd along one more axis adds a wall, and so never lowers an energy. A sector
-    with nothing to offer thus rules out those that are odd along its axes and others.
+    A state that is odd along one more axis has one more wall, and so lies no lower, to within the
+    error of the basis. If a sector holds no wanted state, then none does that is odd along its axes
+    and others too.
     """
     parts: list[Eigenpairs] = []
-    barren: list[set[int]] = []
+    fruitless: list[set[int]] = []
     for n, make in enumerate(sectors):
         operators = make()
-        odd_axes = {d for d, parity in operators.parities.items() if parity < 0}
-        if any(axes <= odd_axes for axes in barren):
+        odd_axes = {d for d, parity in operators.basis.parities.items() if parity < 0}
+        if any(axes <= odd_axes for axes in fruitless):
             continue
         distances = np.concatenate([[], *map(goal.reaches, parts)])
         progress.stage(n / len(sectors), 1 / len(sectors))
         found = _complete(operators, goal, distances, progress)
         if len(found.energies):
             parts.append(
-                found._replace(vectors=np.array(list(map(operators.prolong, found.vectors))))
+                found._replace(vectors=np.array(list(map(operators.basis.prolong, found.vectors))))
             )
         else:
-            barren.append(odd_axes)
+            fruitless.append(odd_axes)
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.concatenate([part.energies for part in parts]), kind="stable")
@@ -140,19 +141,17 @@ def _complete(operators: Operators, goal: _Goal, others: Array, progress: Progre
 
     `others` are the distances of the pairs that other sectors have given.
     """
-    count, near = goal.count, goal.near
-    if _is_small(operators.size, count):
-        first, last = operators.overlap.getOwnershipRange()
-        return _checked(operators, np.eye(last - first, operators.size, first).T, math.inf)
+    count, near, layout = goal.count, goal.near, operators.basis.layout
+    if _is_small(operators.basis.size, count):
+        unit_vectors = np.eye(layout.local_size, layout.size, layout.first).T
+        return _checked(operators, unit_vectors, math.inf)
     tolerance = max(TOLERANCE, 100 * PETSc.Options().getReal("eps_tol", 0))
     nothing = np.empty(0)
-    known = Eigenpairs(
-        nothing, np.empty((0, operators.overlap.getLocalSize()[0])), nothing, nothing
-    )
+    known = Eigenpairs(nothing, np.empty((0, layout.local_size)), nothing, nothing)
     iterative = near is None and operators.costly_inverse
     search = Davidson(operators, progress) if iterative else ShiftInvert(operators, progress, near)
     with closing(search):
-        while len(known.energies) < operators.size:
+        while len(known.energies) < operators.basis.size:
             distances = np.sort(np.append(others, goal.reaches(known)))
             if len(distances) < count:
                 new = search.find(count - len(distances), known.vectors)
@@ -179,18 +178,24 @@ def _checked(operators: Operators, vectors: Array, tolerance: float) -> Eigenpai
 
 
 def _real_span(operators: Operators, vectors: Array) -> Array:
-    """Real vectors for orthonormal complex ones. If H is real, both parts are eigenvectors."""
+    """Real vectors for orthonormal complex ones. If H is real, both parts are eigenvectors.
+
+    The overlaps of those parts have eigenvalues from 0 to 1, and at least ½ for each direction that
+    a vector holds a new level in. Smaller ones are dropped, and found again if they matter.
+    """
     if not operators.real:
         return vectors
     parts = np.concatenate([vectors.real, vectors.imag])
-    weights, mixtures = linalg.eigh(operators.matrix_elements(parts, operators.overlap, parts).real)
+    weights, mixtures = linalg.eigh(
+        operators.basis.matrix_elements(parts, operators.overlap, parts).real
+    )
     return mixtures[:, weights > 0.25].T @ parts
 
 
 def _ritz(operators: Operators, vectors: Array) -> tuple[Array, Array]:
-    """The best orthonormal eigenpairs within the span of some vectors."""
+    """Rayleigh-Ritz: the best orthonormal eigenpairs within the span of some vectors."""
     M, H = (
-        operators.real_if_real(operators.matrix_elements(vectors, A, vectors))
+        operators.to_state_dtype(operators.basis.matrix_elements(vectors, A, vectors))
         for A in (operators.overlap, operators.hamiltonian)
     )
     below, scale = operators.lower_bound - operators.level_spacing, operators.level_spacing

@@ -10,7 +10,8 @@ from ..arrays import Array
 from ..engines.gpu import for_eigensolver
 from ..errors import ConvergenceError
 from ..linalg.krylov import petsc_option, reason_name
-from ..operators.interface import Operators, Vec
+from ..linalg.layout import Vec
+from ..operators.interface import Operators
 from ..runtime import native
 from ..runtime.backend import PETSc, SLEPc
 from ..runtime.progress import Progress
@@ -24,12 +25,13 @@ class Search(ABC):
         self.operators, self._progress = operators, progress
         self._seed = 0
         self._goal = 0, 1  # the states known before this solve, and those wanted in all
-        self.eps = SLEPc.EPS().create(operators.comm)
-        if operators.orthonormal:
-            self.eps.setOperators(operators.hamiltonian)
+        self.eps = SLEPc.EPS().create(operators.basis.layout.comm)
+        if operators.basis.orthonormal:
+            self.eps.setOperators(operators.hamiltonian.petsc)
             self.eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
         else:
-            self.eps.setOperators(*map(for_eigensolver, (operators.hamiltonian, operators.overlap)))
+            H, M = operators.hamiltonian.petsc, operators.overlap.petsc
+            self.eps.setOperators(for_eigensolver(H), for_eigensolver(M))
             self.eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
 
     @abstractmethod
@@ -57,15 +59,15 @@ class Search(ABC):
     def _noise(self) -> Vec:
         """A random vector that does not depend on the number of ranks."""
         self._seed += 1
-        first, last = self.operators.overlap.getOwnershipRange()
-        stream = np.random.Generator(np.random.PCG64(self._seed).advance(first))
-        return self.operators.vector(stream.random(last - first) - 0.5)
+        layout = self.operators.basis.layout
+        stream = np.random.Generator(np.random.PCG64(self._seed).advance(layout.first))
+        return layout.vector(stream.random(layout.local_size) - 0.5)
 
     def _solve(self, known: Array, start: list[Vec]) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors that SLEPc reaches with its present settings."""
         eps, operators = self.eps, self.operators
         if len(known):
-            eps.setDeflationSpace([operators.vector(row) for row in known])
+            eps.setDeflationSpace([operators.basis.layout.vector(row) for row in known])
         eps.setInitialSpace(start)
         start.clear()
         try:
@@ -79,7 +81,7 @@ class Search(ABC):
                 f"{eps.getIterationNumber()} iterations: "
                 f"{reason_name(SLEPc.EPS, eps.getConvergedReason())}"
             )
-        work = operators.vector()
+        work = operators.basis.layout.vector()
         values, vectors = np.empty(found), np.empty((found, work.getLocalSize()), complex)
         for i in range(found):
             values[i], vectors[i] = eps.getEigenpair(i, work).real, work.array_r
@@ -90,14 +92,15 @@ class Search(ABC):
         wanted, tolerance = self.eps.getDimensions()[0], self.eps.getTolerances()[0]
         pending = np.array([error for error in errors[done:wanted] if error > 0])
         digits = np.clip(np.log(pending / start) / np.log(tolerance / start), 0, 1)
-        before, in_all = self._goal
+        before, in_all = self._goal  # the last quarter of the bar is for the search for missed ones
         self._progress.update(0.75 * (before + min(done, wanted) + digits.sum()) / in_all)
 
 
 class ShiftInvert(Search):
     """Krylov-Schur on (H − σM)⁻¹M, whose greatest eigenvalues belong to the states nearest σ."""
 
-    _ROUGH = 1e-4
+    _ROUGH = 1e-4  # the tolerance at which a state's distance from σ is known well enough
+    _BESIDE = 7.3e-4  # of the level spacing: too little to reorder levels, and no simple fraction
     _PATIENCE = 12  # restarts; more are the sign of a cluster of levels that the subspace cuts
     _MOST_ENTRIES = 2e7  # to which the subspace may grow for such a cluster
 
@@ -112,10 +115,8 @@ class ShiftInvert(Search):
         if near is None:
             self._approach_from_below()
         else:  # users aim at exact levels, where H − σM is singular
-            self._aim(
-                near
-                + 7.3e-4 * max(operators.level_spacing, 1e-3 * abs(near - operators.lower_bound))
-            )
+            spacing = max(operators.level_spacing, 1e-3 * abs(near - operators.lower_bound))
+            self._aim(near + self._BESIDE * spacing)
 
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
@@ -134,15 +135,15 @@ class ShiftInvert(Search):
             clear -= abs(self._shift - self._near)
         if clear > edge:
             return vectors[:0]
-        count = min(self._batch, (self.operators.size - len(known)) // 3 + 1)
+        count = min(self._batch, (self.operators.basis.size - len(known)) // 3 + 1)
         self._batch *= 2  # a level of n states then takes log n searches
-        start = self.operators.vector(vectors[0]) if count == 1 else self._noise()
+        start = self.operators.basis.layout.vector(vectors[0]) if count == 1 else self._noise()
         return self._converge(count, known, start)
 
     def _converge(self, count: int, known: Array, start: Vec) -> Array:
         """To the full tolerance. Close levels, as of many equal wells, come out in a few restarts
         once the subspace holds them all, and hardly at all before."""
-        size = self.operators.size
+        size = self.operators.basis.size
         room = min(size - len(known), self._MOST_ENTRIES / size) - count
         while 3 * self._spare < room and not petsc_option("eps_max_it"):
             self._configure(count, len(known), 0.01 * TOLERANCE, self._PATIENCE)
@@ -157,7 +158,9 @@ class ShiftInvert(Search):
     def _approach_from_below(self) -> None:
         """Start under the spectrum, and close in while that is too far to tell states apart.
 
-        Beside a singularity the least potential may lie twenty decades below the ground state.
+        Beside a singularity the least potential may lie twenty decades below the ground state. Each
+        pass finds the lowest level to a thousandth of its distance from σ, and so may safely leave
+        3% of that distance. Ten gaps below the lowest level is near enough.
         """
         self._aim(self.operators.lower_bound - self.operators.level_spacing)
         for _ in range(40):
@@ -175,7 +178,7 @@ class ShiftInvert(Search):
         native.set_shift(self.eps.getST(), shift)
 
     def _configure(self, count: int, known: int, tolerance: float, restarts: int = 1000) -> None:
-        subspace = min(count + max(count, self._spare), self.operators.size - known)
+        subspace = min(count + max(count, self._spare), self.operators.basis.size - known)
         self.eps.setDimensions(count, subspace, subspace)
         self.eps.setTolerances(tolerance, restarts)
 
@@ -190,8 +193,10 @@ class Davidson(Search):
         super().__init__(operators, progress)
         # On long vectors a wide subspace costs more than the products that it saves. SLEPc keeps
         # three vectors for each of it, so the longest are sought two at a time.
-        self._active, self._kept = (20, 6) if operators.size < 10_000 else (6, 2)
-        self._at_once = 2 if operators.size > 300_000 else operators.size
+        self._active, self._kept = (20, 6) if operators.basis.size < 10_000 else (6, 2)
+        self._at_once = 2 if operators.basis.size > 300_000 else operators.basis.size
+        # SLEPc takes an absolute residual: a tenth of our tolerance, or less if levels lie so close
+        # that they need it, but never below the rounding of H c.
         norm = operators.norms[0]
         self._tolerance = max(
             min(0.1 * TOLERANCE * norm, 1e-5 * operators.level_spacing), 1e-15 * norm
@@ -203,7 +208,7 @@ class Davidson(Search):
         self.eps.setMonitor(self._monitor)
         st = self.eps.getST()
         st.setType(SLEPc.ST.Type.PRECOND)
-        st.setPreconditionerMat(operators.hamiltonian)
+        st.setPreconditionerMat(operators.hamiltonian.petsc)
         ksp = st.getKSP()
         ksp.setType("preonly")
         ksp.pc.setType("python")
@@ -236,10 +241,11 @@ class Davidson(Search):
                 return vectors[:0]
             if tolerance == self._tolerance:
                 return vectors
-            start = self.operators.vector(vectors[0])
+            start = self.operators.basis.layout.vector(vectors[0])
             tolerance = max(5e-4 * (value - edge), self._tolerance)
 
     def _smooth_noise(self) -> Vec:
+        """A random vector whose high energies the preconditioner has damped."""
         vector = self._noise()
         for _ in range(2):
             self._inverse(vector, vector)
@@ -247,8 +253,8 @@ class Davidson(Search):
 
     def _configure(self, count: int, tolerance: float) -> None:
         self.eps.reset()  # frees the last subspace before the next is made
-        self.eps.setOperators(self.operators.hamiltonian)
-        self.eps.getST().setPreconditionerMat(self.operators.hamiltonian)
+        self.eps.setOperators(self.operators.hamiltonian.petsc)
+        self.eps.getST().setPreconditionerMat(self.operators.hamiltonian.petsc)
         self.eps.setDimensions(count, count + self._active, self._active)
         self.eps.setGDRestart(self._kept, 1)
         self.eps.setGDInitialSize(2)

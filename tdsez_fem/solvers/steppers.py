@@ -1,4 +1,4 @@
-"""Time steppers. All are products of factors (M + zH)⁻¹(M − zH), and so share one solver."""
+"""Time steppers. All are products of factors (M + zK)⁻¹(M − zK), and so share one solver."""
 
 import math
 from collections.abc import Iterator
@@ -8,40 +8,55 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..linalg import rows
-from ..model.coefficient import PointFunction
-from ..operators.interface import Mat, Operators, StepSolver
+from ..operators.hamiltonian import Hamiltonian, StepMatrix
+from ..operators.interface import Operators, StepSolver
 from ..operators.state_cache import StateCache
-from .extrapolation import Extrapolator, Guess
+from .extrapolation import Combination, Extrapolator
 from .methods import Method
 from .stiff import StiffSteps
 
 TOLERANCE = 1e-12
 """Of each solve, relative to the wavefunction."""
-_ENTRIES_AT_ONCE = 60_000
+_ENTRIES_AT_ONCE = 60_000  # of a batch of states, which then stays in cache while it is measured
+_MOST_STEPS_AT_ONCE = 500
 _GREATEST_GROWTH = 1e-4  # of the norm, which no exact step can raise at all
 _ALL_ABSORBED = 1e-200
+_LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
 
 
 class Stepper:
-    """Advances i M ċ = (H + E(t)·D − iW) c.
+    """Advances i M ċ = (H(t) − iW) c, where H(t) = H₀ + Σ f_k(t) H_k.
+
+    A step of length h is n exponentials, each with the method's mix of the sampled f_k. With
+    K = H − iW − ε M, each exponential is the product over the method's poles r of
+
+        (M + zK)⁻¹ (M − zK),    z = i h/(n r).
+
+    Its error grows with the distance of the energies from zero. So the energy shift ε is the
+    state's own mean field-free energy, and the phase exp(−iεh) that it takes out is put back.
+
+    Args:
+        steps: How many the run will take.
 
     Attributes:
         batch: The most steps that are worth taking in one call.
     """
 
     def __init__(
-        self, operators: Operators, method: Method, W: PointFunction | None, steps: int
+        self, operators: Operators, hamiltonian: Hamiltonian, method: Method, steps: int
     ) -> None:
-        self._operators, self.method = operators, method
-        self.absorber: Mat | None = operators.absorber(W) if W else None
+        self._hamiltonian, self._basis, self._method = hamiltonian, hamiltonian.basis, method
         solves = len(method.mixes) * len(method.poles)
-        self._direct = operators.direct_steps(self.absorber, method.poles, solves * steps)
-        self.batch = max(2, min(_ENTRIES_AT_ONCE // operators.size, 500)) if self._direct else 1
-        self._solvers = (
-            [] if self._direct else operators.step_solvers(self.absorber, len(method.poles))
-        )
+        self._compiled = operators.compiled_steps(hamiltonian, method.poles, solves * steps)
+        self._solvers: list[StepSolver] = []
+        if self._compiled:
+            self.batch = max(2, min(_ENTRIES_AT_ONCE // self._basis.size, _MOST_STEPS_AT_ONCE))
+        else:
+            self.batch = 1
+            self._solvers = operators.step_solvers(hamiltonian, len(method.poles))
+        # Only with one solve to a step do the solutions lie on a smooth curve.
         self._extrapolator = Extrapolator() if solves == 1 else None
-        self._stiff = StiffSteps(operators, self.absorber, method.poles, TOLERANCE)
+        self._stiff = StiffSteps(operators, hamiltonian, method.poles, TOLERANCE)
         self._first_norm: float | None = None
 
     @property
@@ -49,16 +64,16 @@ class Stepper:
         """Of the linear solvers, so far."""
         return sum(solver.iterations for solver in set(self._solvers))
 
-    def advance(self, state: StateCache, steps: Array, fields: Array) -> StateCache:
-        """The states after up to `batch` steps, given the field at each one's nodes."""
+    def advance(self, state: StateCache, lengths: Array, f_at_nodes: Array) -> StateCache:
+        """The states after up to `batch` steps, given the f_k as [step, node, k]."""
         if self._first_norm is None:
-            self._first_norm = self._norm(state)
-        mixed = np.matmul(self.method.mixes, fields)
-        if len(steps) > 1:
-            states = self._many_steps(state, steps, mixed)
+            self._first_norm = state.norm.item()
+        f = np.matmul(self._method.mixes, f_at_nodes)  # [step, exponential, k]
+        if len(lengths) > 1:
+            states = self._many_steps(state, lengths, f)
         else:
-            states = self._step(state, steps.item(), mixed[0])
-        norms = states.mean(self._operators.overlap).real / self._first_norm
+            states = self._step(state, lengths.item(), f[0])
+        norms = states.norm / self._first_norm
         if not np.all(norms <= 1 + _GREATEST_GROWTH):  # NaN fails it too
             raise ConvergenceError(
                 f"the time steps have broken down: the norm has become {norms.max():.6g} times "
@@ -67,97 +82,82 @@ class Stepper:
             )
         return states
 
-    def _many_steps(self, state: StateCache, steps: Array, fields: Array) -> StateCache:
+    def _many_steps(self, state: StateCache, lengths: Array, f: Array) -> StateCache:
         """In one compiled loop, unless the state is stiff at either end of it."""
-        assert self._direct
-        if not self._stiff.applies(state, steps[0]):
-            states = StateCache(self._operators, self._direct(state.vectors[0], steps, fields))
-            if not self._stiff.applies(states.pick([-1]), steps[-1]):
+        assert self._compiled
+        if not self._stiff.applies(state, lengths[0], f[0]):
+            states = StateCache(self._basis, self._compiled(state.vectors[0], lengths, f))
+            if not self._stiff.applies(states.pick([-1]), lengths[-1], f[-1]):
                 return states
         vectors = []
-        for h, field in zip(steps, fields, strict=True):
-            state = self._step(state, h, field)
+        for h, f_of_step in zip(lengths, f, strict=True):
+            state = self._step(state, h, f_of_step)
             vectors.append(state.vectors[0])
-        return StateCache(self._operators, np.array(vectors))
+        return StateCache(self._basis, np.array(vectors))
 
-    def _step(self, state: StateCache, h: float, fields: Array) -> StateCache:
-        if self._norm(state) < _ALL_ABSORBED:
+    def _step(self, state: StateCache, h: float, f: Array) -> StateCache:
+        """One step, with `f` indexed [exponential, k]."""
+        if state.norm.item() < _ALL_ABSORBED:
             return state
-        if self._stiff.applies(state, h):
-            self._extrapolator = self._extrapolator and Extrapolator()
-            return self._stiff.step(state, h, fields)
-        if self._direct:
-            vectors = self._direct(state.vectors[0], np.array([h]), fields[None])
-            return StateCache(self._operators, vectors)
-        return self._iterative_step(state, h, fields)
+        if self._stiff.applies(state, h, f):
+            if self._extrapolator:
+                self._extrapolator.reset()
+            return self._stiff.step(state, h, f)
+        if self._compiled:
+            return StateCache(self._basis, self._compiled(state.vectors[0], np.array([h]), f[None]))
+        return self._iterative_step(state, h, f)
 
-    def _norm(self, state: StateCache) -> float:
-        return state.mean(self._operators.overlap).real.item()
-
-    def _iterative_step(self, state: StateCache, h: float, fields: Array) -> StateCache:
-        operators = self._operators
-        # The error grows with the distance of the energies from zero. So the zero is put at the
-        # state's own mean energy, and the phase that this takes out is put back exactly.
-        energy_shift = state.mean(operators.hamiltonian).real.item() / self._norm(state)
-        phase = np.exp(-1j * energy_shift * h)
-        state.forget(
-            but=[operators.overlap, operators.hamiltonian, *operators.dipoles, self.absorber]
-        )
-        allowed = TOLERANCE * self._size(state.apply(operators.overlap))
-        for field in fields:
-            for pole, solver in zip(self.method.poles, self._solvers, strict=True):
-                z = 1j * h / (len(fields) * pole)
-                target = list(self._terms([(phase, state)], -z, field, energy_shift))
-                guess = (
-                    self._extrapolator.guess(state, phase)
-                    if self._extrapolator
-                    else [(phase, state)]
-                )
-                state, phase = (
-                    self._solve(solver, (z, field, energy_shift), target, guess, allowed),
-                    1,
-                )
+    def _iterative_step(self, state: StateCache, h: float, f: Array) -> StateCache:
+        H = self._hamiltonian
+        energy_shift = (H.expectation(state, H.field_free(f)) / state.norm).item()
+        phase = np.exp(-1j * energy_shift * h)  # it goes into the first factor's right-hand side
+        state.keep_only(H.matrices)
+        allowed = TOLERANCE * self._size(state.apply(self._basis.overlap))
+        for f_of_exponential in f:
+            for pole, solver in zip(self._method.poles, self._solvers, strict=True):
+                matrix = StepMatrix(1j * h / (len(f) * pole), f_of_exponential, energy_shift)
+                guess: Combination = [(phase, state)]
+                right_side = list(self._product(matrix._replace(z=-matrix.z), guess))
+                if self._extrapolator:
+                    guess = self._extrapolator.guess(state, phase)
+                state = self._solve(solver, matrix, right_side, guess, allowed)
+                phase = 1
         return state
 
     def _solve(
         self,
         solver: StepSolver,
-        matrix: tuple[complex, Array, float],
-        target: rows.Sum,
-        guess: Guess,
+        matrix: StepMatrix,
+        right_side: rows.Sum,
+        guess: Combination,
         allowed: float,
     ) -> StateCache:
-        """Correct a guess until (M + zH) c is the target.
+        """Iterative refinement: correct a guess until the residual is no more than is allowed.
 
-        Checking a rough solver costs nothing: it takes the products that the next step needs too.
+        Checking the last correction costs nothing: it takes the products that the next step needs.
         """
-        before, state = math.inf, None
+        last_size, state = math.inf, None
         while True:
             negated = [(-a, c) for a, c in guess]
-            residual = rows.combine([*target, *self._terms(negated, *matrix)])
-            if (size := self._size(residual)) <= allowed and state:
+            residual = rows.combine([*right_side, *self._product(matrix, negated)])
+            size = self._size(residual)
+            if size <= allowed and state:
                 return state
-            if not size < 0.3 * before:
+            if not size < _LEAST_GAIN * last_size:
                 solver.mixed_precision = False
-            correction = solver(*matrix, residual, min(allowed / size, 0.1)) if size else []
-            terms = [*((a, c.vectors) for a, c in guess), *correction]
-            state = StateCache(self._operators, rows.combine(terms))
+            correction = solver(matrix, residual, min(allowed / size, 0.1)) if size else []
+            summands = [*((a, c.vectors) for a, c in guess), *correction]
+            state = StateCache(self._basis, rows.combine(summands))
             if not solver.mixed_precision:
                 return state
-            before, guess = size, [(1, state)]
+            last_size, guess = size, [(1, state)]
 
-    def _terms(
-        self, states: Guess, z: complex, field: Array, energy_shift: float
-    ) -> Iterator[tuple[complex, Array]]:
-        """[M + z (H + field·D − zero M − iW)] times a sum of states."""
-        operators = self._operators
+    def _product(self, matrix: StepMatrix, states: Combination) -> Iterator[tuple[complex, Array]]:
+        """A step's matrix times a combination of states, from the products that they keep."""
+        summands = list(self._hamiltonian.summands(matrix))
         for a, state in states:
-            yield a * (1 - z * energy_shift), state.apply(operators.overlap)
-            yield a * z, state.apply(operators.hamiltonian)
-            for axis in np.flatnonzero(field):
-                yield a * z * field[axis], state.apply(operators.dipoles[axis])
-            if self.absorber:
-                yield a * z, state.apply(self.absorber)
+            for b, A in summands:
+                yield a * b, state.apply(A)
 
     def _size(self, vectors: Array) -> float:
-        return math.sqrt(self._operators.total(rows.inner(vectors, vectors)).real.item())
+        return math.sqrt(self._basis.inner(vectors, vectors).real.item())

@@ -11,11 +11,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..meshes.unstructured import Mesh
+from ..arrays import Array
 from ..model import change_detection
 from ..model.coefficient import Coefficient
 from ..model.fields import timeline
-from ..model.fields.laser import Laser
 from ..model.system import System
 from ..runtime import comparison, parallel
 from . import integrals
@@ -58,15 +57,9 @@ def of_coefficient(f: Coefficient, system: System) -> Any:
     return None
 
 
-def of_laser(
-    given: Any, mesh: Mesh, start: float, dt: float, until: float | None, nodes: Sequence[float]
-) -> Any:
-    """The field at the start and at the method's nodes of each step, and when the run ends."""
-    laser = Laser(given, mesh)
-    if (end := laser.pulse.end if until is None and laser.pulse else until) is None:
-        return None
+def times_of_run(start: float, dt: float, end: float, nodes: Sequence[float]) -> Array:
+    """The start and the method's nodes of each step, or of an even choice of steps; and the end."""
     shares, count = np.union1d(0.0, nodes), timeline.step_count(start, dt, end)
     steps = np.linspace(0, count - 1, min(count, _MOST // len(shares))).round()
     begins, ends = start + dt * steps, np.append(start + dt * (steps[:-1] + 1), end)
-    times = np.append(np.outer(begins, 1 - shares) + np.outer(ends, shares), end)
-    return [end, laser.pulse is None, laser.field(times)]
+    return np.append(np.outer(begins, 1 - shares) + np.outer(ends, shares), end)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import finite_number
+from ..errors import finite_number, warn
 from ..linalg import slabs
 from ..meshes.product import ProductMesh
 from ..model.system import System
@@ -20,6 +20,8 @@ from .product import ProductSpace
 from .unstructured import UnstructuredSpace, number_nodes
 
 type Space = ProductSpace | UnstructuredSpace
+
+_GAUGE_LOSS = 1e-6  # of the norm
 
 
 def space_of(system: System) -> Space:
@@ -43,6 +45,8 @@ class Wavefunction:
     time: float = 0.0
     number: int | None = None
     """Of an eigenstate as `States` hand it out: its place in the spectrum, if that is known."""
+    vector_potential: tuple[float, ...] = ()
+    """The A of ψ = exp(iA·r) Σ c N, if the coefficients are those of the velocity gauge."""
     _mark: complex = field(default=0j, init=False)
     """Tells whether the ranks hold slabs of one function, which the slabs cannot show. It is the
     same on all ranks, and is scaled and added as ψ is."""
@@ -51,6 +55,8 @@ class Wavefunction:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_mark", comparison.new_mark())
+        if not any(self.vector_potential):
+            object.__setattr__(self, "vector_potential", ())
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """ψ at points, given as a broadcasting array for each axis. It is 0 beyond the walls."""
@@ -64,9 +70,11 @@ class Wavefunction:
         if "wavefunction" in found:
             raise comparison.refusal({"wavefunction": found["wavefunction"]})
         if found:  # each rank asks for points of its own
-            return self.space.evaluate(slabs.whole(self.block), 0, arrays)[()]
-        first = slabs.share(self.space.shape[0]).start
-        return parallel.total(self.space.evaluate(self.block, first, arrays))[()]
+            values = self.space.evaluate(slabs.whole(self.block), 0, arrays)
+        else:
+            first = slabs.share(self.space.shape[0]).start
+            values = parallel.total(self.space.evaluate(self.block, first, arrays))
+        return (values * plane_wave(self.vector_potential, arrays))[()]
 
     def density(self, *coordinates: ArrayLike) -> Array:
         """|ψ|² at points."""
@@ -138,8 +146,8 @@ class Wavefunction:
         vars(result).update(changes)
         return result
 
-    def _for_comparison(self) -> tuple[complex, float]:
-        return self._mark, self.time
+    def _for_comparison(self) -> tuple[object, ...]:
+        return self._mark, self.time, self.vector_potential
 
     def __repr__(self) -> str:
         return (
@@ -167,6 +175,26 @@ class OwnWavefunction(Wavefunction):
     def __call__(self, *coordinates: ArrayLike) -> Array:
         with parallel.alone():
             return super().__call__(*coordinates)
+
+
+def plane_wave(wavevector: Sequence[float] | Array, coordinates: Sequence[Array]) -> Array:
+    """exp(ik·r). It broadcasts to the points' shape, and an empty k is zero."""
+    return np.exp(1j * sum(k * x for k, x in zip(wavevector, coordinates, strict=False) if k))
+
+
+def gauge_of(psi: Wavefunction) -> Array:
+    """Its vector potential, with an entry for each axis."""
+    return np.array(psi.vector_potential or [0.0] * psi.space.mesh.dimension)
+
+
+def warn_of_gauge_loss(share: float) -> None:
+    """Given the share of its norm that a state lost when exp(iA·r) went into its coefficients."""
+    if abs(share) > _GAUGE_LOSS:
+        warn(
+            f"the mesh is too coarse to change this wavefunction's gauge: {abs(share):.1e} of its "
+            "norm cannot be represented. Use more cells or a higher degree, or go on with "
+            "gauge='velocity'"
+        )
 
 
 def whole(psi: Wavefunction) -> Wavefunction:

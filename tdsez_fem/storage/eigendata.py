@@ -2,41 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
 
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..model.system import System
+from ..results.states import States
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction, alike
 from . import hdf5, header
 from .directory import Directory
 
 
-class Eigenstates(Protocol):
-    @property
-    def system(self) -> System: ...
-    @property
-    def energies(self) -> Array: ...
-    @property
-    def wavefunctions(self) -> Sequence[Wavefunction]: ...
-    @property
-    def residuals(self) -> Array: ...
-    @property
-    def engine(self) -> str: ...
-    @property
-    def near(self) -> float | None: ...
-    @property
-    def angular_momenta(self) -> Array | None: ...
-    @property
-    def numbers(self) -> Array | None: ...
-
-
-def fingerprint(states: Eigenstates) -> str:
+def fingerprint(states: States) -> str:
     """Ties a run's amplitudes to the states that they belong to."""
     labels = None if states.angular_momenta is None else states.angular_momenta.tolist()
     facts = [
@@ -58,8 +36,8 @@ def stored_fingerprint(path: Path | None) -> str | None:
         return None
 
 
-def find(directory: Directory, wanted: str | None = None) -> dict[str, Any] | None:
-    """What `read` gives of a directory's states; None if it has none, or not the wanted ones."""
+def find(directory: Directory, wanted: str | None = None) -> States | None:
+    """A directory's states; None if it has none, or not the wanted ones."""
     path = parallel.on_root(lambda: directory.find("static/EigenData"))
     stored = parallel.on_root(lambda: stored_fingerprint(path))
     if path is None or stored is None or wanted not in (None, stored):
@@ -68,7 +46,7 @@ def find(directory: Directory, wanted: str | None = None) -> dict[str, Any] | No
         return read(path)
 
 
-def belong_to_run(directory: Directory, states: Eigenstates) -> bool:
+def belong_to_run(directory: Directory, states: States) -> bool:
     """Whether the directory holds a run, and these states were stored there on the way to it.
 
     If the run projects on other states, such as a part of these, it has set these aside.
@@ -81,12 +59,11 @@ def belong_to_run(directory: Directory, states: Eigenstates) -> bool:
         return [d for d in (directory, *aside) if _has_energies(d, states)]
 
     return any(
-        (stored := find(place)) and alike(states.wavefunctions, stored["wavefunctions"])
-        for place in parallel.on_root(candidates)
+        (stored := find(place)) and alike(states, stored) for place in parallel.on_root(candidates)
     )
 
 
-def _has_energies(directory: Directory, states: Eigenstates) -> bool:
+def _has_energies(directory: Directory, states: States) -> bool:
     """To within what two solves of one eigenproblem may differ by."""
     path = directory.find("static/EigenData")
     if path is None or stored_fingerprint(path) is None:
@@ -97,7 +74,7 @@ def _has_energies(directory: Directory, states: Eigenstates) -> bool:
     return stored.shape == wanted.shape and bool(np.abs(stored - wanted).max() <= margin)
 
 
-def write(path: Path, states: Eigenstates) -> None:
+def write(path: Path, states: States) -> None:
     space = states.wavefunctions[0].space
 
     def fill(file: h5py.File) -> list[hdf5.Slot]:
@@ -114,18 +91,17 @@ def write(path: Path, states: Eigenstates) -> None:
     hdf5.write(path, "eigenstates", fill, (psi.block for psi in states.wavefunctions))
 
 
-def read(path: Path) -> dict[str, Any]:
-    """The attributes of `Eigenstates`."""
+def read(path: Path) -> States:
     with hdf5.open_checked(path) as file:
         system, space, inputs = header.read(file)
         energies = np.array(file["spectrum"])
         blocks = (hdf5.read_block(file[f"psi_{n}"]) for n in range(len(energies)))
-        return {
-            "system": system,
-            "energies": energies,
-            "wavefunctions": tuple(Wavefunction(space, block) for block in blocks),
-            "residuals": file["residuals"][()],
-            "engine": file.attrs["engine"],
-            "near": inputs["near"],
+        return States(
+            system,
+            energies,
+            tuple(Wavefunction(space, block) for block in blocks),
+            residuals=file["residuals"][()],
+            engine=file.attrs["engine"],
+            near=inputs["near"],
             **{name: file[name][()] for name in ("angular_momenta", "numbers") if name in file},
-        }
+        )

@@ -17,7 +17,9 @@ from ..runtime import parallel
 from ..version import __version__
 from . import disk
 
-FORMAT, FORMAT_VERSION = "tdsez-fem", 1
+FORMAT = "tdsez-fem"
+FORMAT_VERSION = 2
+"""The newest that can be read. A file gets the oldest version that describes it."""
 
 type Slot = tuple[int, tuple[int, ...]]
 """Where a wavefunction goes: its first byte in the file, and its shape."""
@@ -79,6 +81,11 @@ def reserve(
     return [(dataset.id.get_offset() + i * size, shape) for i in range(math.prod(leading))]
 
 
+def mark_velocity_gauge(file: h5py.File) -> None:
+    """A reader of version 1 would overlook a wavefunction's factor exp(iA·r), and must refuse."""
+    file.attrs["format_version"] = 2
+
+
 def read_block(dataset: h5py.Dataset, index: int | None = None) -> Array:
     """This rank's slab of a stored wavefunction."""
     leading = () if index is None else (index,)
@@ -132,7 +139,7 @@ def _slabs(slots: list[Slot], blocks: Iterable[Array]) -> Iterator[tuple[int, Ar
 
 def _lay_out(path: Path, content: str, fill: Callable[[h5py.File], list[Slot]]) -> list[Slot]:
     with create(path) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, content=content)
+        file.attrs.update(format=FORMAT, format_version=1, content=content)
         file.attrs["units"] = "Hartree atomic units"
         return fill(file)
 

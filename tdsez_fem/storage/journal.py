@@ -7,6 +7,7 @@ run leaves small, whole files, and joins them at the end.
 import time
 import uuid
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -15,12 +16,13 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..model.system import System
+from ..results.run import Run
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
 from . import checkpoints, hdf5, header, runs, tables
 from .checkpoints import Checkpoint, reserve_one
 from .directory import IDENTITY_LENGTH, Directory
-from .runs import Recorded, Restart
+from .runs import Restart
 
 FLUSH_SECONDS = 10.0
 """How long rows may wait in memory."""
@@ -55,15 +57,15 @@ class Journal:
     def rescue(self) -> None:
         """Called when the run fails, perhaps on this rank alone."""
 
-    def finish(self, final: Wavefunction) -> Recorded:
-        return Recorded(
+    def finish(self, final: Wavefunction) -> Run:
+        return Run(
             self._system,
             self._series,
             final,
             tuple(self._snapshots),
             self._inputs,
             self._engine,
-            True,
+            complete=True,
         )
 
 
@@ -102,8 +104,8 @@ class DiskJournal(Journal):
 
         At every moment the directory holds a run that opens and resumes.
         """
-        series = earlier.recorded.series
-        if len(series["time"]) < rows or len(earlier.recorded.snapshots) < snapshots:
+        series = earlier.run.series
+        if len(series["time"]) < rows or len(earlier.run.snapshots) < snapshots:
             raise ValueError(f"pieces of the run in {str(self._directory.root)!r} are missing")
         if rows:
             self.add_rows({name: values[:rows] for name, values in series.items()})
@@ -115,7 +117,7 @@ class DiskJournal(Journal):
             return
         self._pieces = self._directory.new_pieces(self._identity)
         parallel.on_root(self._directory.discard_pieces)
-        for psi in earlier.recorded.snapshots[:snapshots]:
+        for psi in earlier.run.snapshots[:snapshots]:
             self.add_snapshot(psi)
         self.add_checkpoint(earlier.checkpoint)
         self.begin()
@@ -154,10 +156,11 @@ class DiskJournal(Journal):
             self._write_rows(self._rows_safe)
             self._rows_safe, self._flushed = self._rows, time.monotonic()
 
-    def finish(self, final: Wavefunction) -> Recorded:
+    def finish(self, final: Wavefunction) -> Run:
         parallel.on_root(self.rescue)
         snapshots = runs.snapshots_in_pieces(self._pieces, self._space)
-        times = parallel.on_root(lambda: runs.snapshot_times(self._pieces))
+        dimension = self._system.mesh.dimension
+        times, A = parallel.on_root(lambda: runs.snapshot_labels(self._pieces, dimension))
         initial, checkpoint = runs.restart_in_pieces(self._pieces, self._space)
         kept = {"final": final, "checkpoint/initial": initial}
         if checkpoint.psi.time != final.time:
@@ -167,6 +170,9 @@ class DiskJournal(Journal):
             self._describe(file)
             checkpoints.describe(file, checkpoint)
             file.create_dataset("time", data=times).attrs["units"] = "ħ/hartree"
+            if A.any():
+                file.create_dataset("vector_potential", data=A).attrs["units"] = "ħ/(e bohr)"
+                hdf5.mark_velocity_gauge(file)
             slots = hdf5.reserve(file, "wavefunction", self._space.shape, len(times))
             for name, psi in kept.items():
                 slots += reserve_one(file, name, psi)
@@ -185,7 +191,7 @@ class DiskJournal(Journal):
         hdf5.write(self._directory.path("td/ts"), "time series", fill_series)
         parallel.on_root(self._directory.discard_pieces)
         stored = runs.snapshots_in_file(self._directory.path("td/wfs"), self._space)
-        return super().finish(final)._replace(snapshots=stored)
+        return replace(super().finish(final), snapshots=stored)
 
     def _cut_pieces(self) -> None:
         """Remove what was stored after the checkpoint, from the end back, so as to leave no gap."""

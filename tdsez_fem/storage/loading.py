@@ -1,6 +1,7 @@
 """Stored results back as objects. This needs neither DOLFINx nor MPI."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import one_of
@@ -33,21 +34,21 @@ def load(directory: str | os.PathLike[str], *, name: str | None = None) -> Run |
     if name is not None and (names := parallel.on_root(Directory(path).names)):
         one_of("name", name, names)
     static = parallel.on_root(lambda: folder.find("static/EigenData") or folder.find("EigenData"))
-    recorded = runs.read(folder)
-    if recorded is None:
+    run = runs.read(folder)
+    if run is None:
         if static is None:
             problem = "holds no results of tdsez-fem" if path.is_dir() else "does not exist"
             raise FileNotFoundError(f"{str(path)!r} {problem}")
         return _states(static)
-    if not recorded.complete:
+    if not run.complete:
         note(f"the run in {path} is unfinished")
-    wanted = recorded.inputs["project"]
+    wanted = run.inputs["project"]
     ours = static and wanted and wanted == eigendata.stored_fingerprint(static)
     if wanted and not ours:
         note(f"{path} no longer holds the states of its run, so run.states is None")
-    return Run(**recorded._asdict(), states=_states(static) if static and ours else None)
+    return replace(run, states=_states(static) if static and ours else None)
 
 
 def _states(path: Path) -> States:
     with parallel.agreed():
-        return States(**eigendata.read(path))
+        return eigendata.read(path)

@@ -2,7 +2,7 @@
 
 import copy
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..model.system import System
+from ..results.run import Run
 from ..runtime import comparison, parallel
 from ..spaces.wavefunction import Space, Wavefunction
 from . import checkpoints, hdf5, header, tables
@@ -18,20 +18,10 @@ from .checkpoints import Checkpoint
 from .directory import Directory
 
 
-class Recorded(NamedTuple):
-    system: System
-    series: Mapping[str, Array]
-    final: Wavefunction
-    snapshots: Sequence[Wavefunction]
-    inputs: Mapping[str, Any]
-    engine: str
-    complete: bool
-
-
 class Restart(NamedTuple):
     """A stored run, with all that resuming it takes."""
 
-    recorded: Recorded
+    run: Run
     initial: Wavefunction
     checkpoint: Checkpoint
     identity: str
@@ -66,11 +56,17 @@ class Snapshots(Sequence[Wavefunction]):
 def snapshots_in_file(path: Path, space: Space) -> Snapshots:
     with hdf5.open_checked(path) as file:
         times = file["time"][()]
+        A = (
+            file["vector_potential"][()]
+            if "vector_potential" in file
+            else np.zeros((len(times), 0))
+        )
     stream = path.open("rb")  # held, so that they outlast a later run's moving the file aside
 
     def read(n: int) -> Wavefunction:
         with h5py.File(stream) as file:
-            return Wavefunction(space, hdf5.read_block(file["wavefunction"], n), float(times[n]))
+            block = hdf5.read_block(file["wavefunction"], n)
+        return Wavefunction(space, block, float(times[n]), vector_potential=tuple(A[n].tolist()))
 
     weakref.finalize(read, stream.close)
     if len(times) == 0:
@@ -83,12 +79,15 @@ def snapshots_in_pieces(folder: Path, space: Space) -> Snapshots:
     return Snapshots(range(len(paths)), lambda n: _read_one(paths[n], "wavefunction", space))
 
 
-def snapshot_times(folder: Path) -> Array:
-    def time(path: Path) -> float:
+def snapshot_labels(folder: Path, dimension: int) -> tuple[Array, Array]:
+    """The times of an unfinished run's snapshots, and their vector potentials [snapshot, axis]."""
+    paths = sorted(folder.glob("snapshot_*.h5"))
+    times, A = np.empty(len(paths)), np.empty((len(paths), dimension))
+    for n, path in enumerate(paths):
         with hdf5.open_checked(path) as file:
-            return file["wavefunction"].attrs["time"]
-
-    return np.array([time(path) for path in sorted(folder.glob("snapshot_*.h5"))], float)
+            labels = file["wavefunction"].attrs
+            times[n], A[n] = labels["time"], labels.get("vector_potential", 0.0)
+    return times, A
 
 
 def restart_in_pieces(folder: Path, space: Space) -> tuple[Wavefunction, Checkpoint]:
@@ -104,15 +103,13 @@ def restart_in_pieces(folder: Path, space: Space) -> tuple[Wavefunction, Checkpo
 
 def restart(directory: Directory) -> Restart | None:
     """The run in a directory, if there is one, for resuming."""
-    if (recorded := read(directory)) is None:
+    if (run := read(directory)) is None:
         return None
-    space = recorded.final.space
-    if not recorded.complete:
+    space = run.final.space
+    if not run.complete:
         pieces = parallel.on_root(directory.pieces)
         assert pieces
-        return Restart(
-            recorded, *restart_in_pieces(pieces, space), pieces.name.split("_")[1], pieces
-        )
+        return Restart(run, *restart_in_pieces(pieces, space), pieces.name.split("_")[1], pieces)
     waves = parallel.on_root(lambda: directory.find("td/wfs"))
     assert waves
     with parallel.agreed(), hdf5.open_checked(waves) as file:
@@ -121,10 +118,10 @@ def restart(directory: Directory) -> Restart | None:
                 f"{str(waves)!r} holds no checkpoint; start a new run from the stored `final`"
             )
         initial = checkpoints.read_one(file, "checkpoint/initial", space)
-        return Restart(recorded, initial, checkpoints.read(file, space), file.attrs["run"], None)
+        return Restart(run, initial, checkpoints.read(file, space), file.attrs["run"], None)
 
 
-def read(directory: Directory) -> Recorded | None:
+def read(directory: Directory) -> Run | None:
     """The run in a directory, if there is one."""
     series, waves, pieces = parallel.on_root(
         lambda: (directory.find("td/ts"), directory.find("td/wfs"), directory.pieces())
@@ -141,13 +138,13 @@ def read(directory: Directory) -> Recorded | None:
                 raise ValueError(f"{str(series)!r} and {str(waves)!r} come from different runs")
             system, space, inputs = header.read(file)
             final, snapshots = _read_one(waves, "final", space), snapshots_in_file(waves, space)
-            return Recorded(
+            return Run(
                 system, tables.read(file), final, snapshots, inputs, file.attrs["engine"], True
             )
     return _read_pieces(pieces) if pieces else None
 
 
-def _read_pieces(folder: Path) -> Recorded:
+def _read_pieces(folder: Path) -> Run:
     with parallel.agreed(), hdf5.open_checked(folder / "header.h5") as file:
         (system, space, inputs), engine = header.read(file), file.attrs["engine"]
 
@@ -162,7 +159,7 @@ def _read_pieces(folder: Path) -> Recorded:
 
     snapshots = snapshots_in_pieces(folder, space)
     last = max([restart_in_pieces(folder, space)[1].psi, *snapshots[-1:]], key=lambda psi: psi.time)
-    return Recorded(system, parallel.on_root(join_rows), last, snapshots, inputs, engine, False)
+    return Run(system, parallel.on_root(join_rows), last, snapshots, inputs, engine, False)
 
 
 def _read_one(path: Path, name: str, space: Space) -> Wavefunction:

@@ -13,6 +13,7 @@ from ...engines.choice import functions_by_axis
 from ...meshes.product import ProductMesh
 from ...model.system import System
 from ...observables.record import VECTORS, Record, selection
+from ...observables.table import Needs
 from .symmetry import symmetry
 
 # All in bytes.
@@ -55,7 +56,7 @@ class Work:
 
     @property
     def series(self) -> list[str]:
-        return selection(self.record, projecting=self.projected > 0)
+        return selection(self.record, Needs.EIGENSTATES if self.projected else Needs.NOTHING)
 
 
 class Memory(NamedTuple):

@@ -72,7 +72,7 @@ def check_run(
 ) -> None:
     """`check`, with the parities that a run keeps. They are looked for only if they matter."""
     if not fits(system, work, memory_limit):
-        fields = laser.field(np.linspace(*span, 1000))
+        fields = laser(np.linspace(*span, 1000))
         driven_axes = [system.mesh.dipole_axes[n] for n in np.flatnonzero(fields.any(axis=0))]
         check(system, replace(work, mixed=mixed_axes(system, initial, driven_axes)), memory_limit)
 

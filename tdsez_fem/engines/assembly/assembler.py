@@ -1,18 +1,20 @@
 """From the weak forms to sparse matrices, by DOLFINx."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from ... import forms
 from ...arrays import Array
+from ...linalg.layout import Vec
 from ...meshes.generators import generate
 from ...meshes.product import ProductMesh
 from ...meshes.unstructured import Mesh
 from ...model.coefficient import Points
-from ...operators.interface import Vec
 from ...runtime.backend import PETSc, basix, dolfinx, ufl
 from ...spaces.unstructured import distribute
 from .compiling import compile_form, is_real
@@ -44,7 +46,8 @@ class Assembler:
         samples = basix.ufl.quadrature_element(cell, degree=exactness)
         self._samples = dolfinx.fem.functionspace(self.domain, samples)
         self.points = self._gauss_points(mesh.dimension)
-        self._compiled: dict[Callable[..., Any], _Compiled] = {}
+        # A user's form is wrapped anew for each system, and is forgotten with its wrapper.
+        self._compiled: WeakKeyDictionary[Callable[..., Any], _Compiled] = WeakKeyDictionary()
         self._matrices: dict[type, Any] = {}
 
     def matrix(self, form: Callable[..., Any], f: Array | None = None, *values: Array) -> Any:
@@ -117,9 +120,22 @@ class Assembler:
             self._compiled[forms.source] = _Compiled(compiled, coefficient, [], complex)
         compiled, coefficient, *_ = self._compiled[forms.source]
         coefficient.x.array[:] = f
-        vector = dolfinx.fem.petsc.assemble_vector(compiled)
-        vector.ghostUpdate(addv=True, mode=True)  # add the shared entries to their owners
-        return vector
+        return _assembled_vector(compiled)
+
+    def times(self, f: Array, c: Array) -> Vec:
+        """∫ f ψ φ* for each Lagrange function φ, given this rank's coefficients of ψ."""
+        compiled, coefficient, psi = self._product
+        coefficient.x.array[:] = f
+        psi.x.array[: len(c)] = c
+        psi.x.scatter_forward()
+        return _assembled_vector(compiled)
+
+    @cached_property
+    def _product(self) -> tuple[Any, Any, Any]:
+        coefficient = dolfinx.fem.Function(self._samples, dtype=complex)
+        psi = dolfinx.fem.Function(self.space, dtype=complex)
+        form = forms.potential(psi, self._phi, coefficient, self._dx)
+        return compile_form(form, complex), coefficient, psi
 
     def integral(self, f: Array) -> complex:
         return self.source(f).sum()  # the Lagrange functions add up to 1
@@ -130,3 +146,9 @@ class Assembler:
         cells = np.empty(len(coordinates), dtype=int)
         cells[space.dofmap.list] = np.asarray(self.domain.topology.original_cell_index)[:, None]
         return Points(list(coordinates.T.copy()), cells)
+
+
+def _assembled_vector(compiled: Any) -> Vec:
+    vector = dolfinx.fem.petsc.assemble_vector(compiled)
+    vector.ghostUpdate(addv=True, mode=True)  # add the shared entries to their owners
+    return vector

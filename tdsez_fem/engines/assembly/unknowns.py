@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ... import splines
 from ...arrays import Array
-from ...operators.interface import Mat, Vec
+from ...linalg.layout import Mat, Vec
 from ...runtime.backend import PETSc, dolfinx
 from ...spaces.product import ProductSpace
 from ...spaces.unstructured import UnstructuredSpace, geometry, node_keys

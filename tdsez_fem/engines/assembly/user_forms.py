@@ -8,9 +8,9 @@ import numpy as np
 
 from ... import forms
 from ...errors import ConvergenceError
+from ...linalg.layout import Mat
 from ...model.coefficient import Unavailable, name_of
 from ...model.system import WeakForm
-from ...operators.interface import Mat
 from ...runtime import native
 from ...runtime.backend import SLEPc, ufl
 

@@ -1,65 +1,115 @@
-"""An operator in the basis of the axes' modes, and its face as a PETSc matrix."""
+"""A sum of terms in the basis of the axes' modes, applied without a stored matrix.
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import Any
+A coefficient f = c + f_x(x) + f_y(y) + f_z(z) gives Kronecker products of small matrices, one for
+each axis. Any other is applied on the Gauss points, or between splines as a stencil. A block is
+this rank's slab of a vector, of shape (nx, ny) or (nx, ny, nz), in single or double precision.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...linalg import slabs
 from ...linalg.parity_blocks import AxisMatrix, add, single
-from ...operators.interface import MULTIPLE, Mat, Vec
-from ...runtime import parallel
-from ...runtime.backend import MPI, PETSc
+from ...model.coefficient import PointFunction
+from ...operators.terms import Term
 from .axis import Modes
 from .gauss import AtGaussPoints, SampledTerm
+from .samples import Samples
+
+type Product = dict[int, AxisMatrix]
+"""A Kronecker product, as its factor on each axis. That of any other axis is the identity."""
+
+
+def sampled_terms(
+    terms: Iterable[Term], sample: Callable[[PointFunction], Samples]
+) -> tuple[list[SampledTerm], list[SampledTerm]]:
+    """The terms with the real parts of their weights, and those with the imaginary parts."""
+    sample_once = cache(sample)
+    real, imaginary = [], []
+    for f, on_phi, on_psi, weight in terms:
+        if weight.real:
+            real.append(SampledTerm(sample_once(f), on_phi, on_psi, float(weight.real)))
+        if weight.imag:
+            imaginary.append(SampledTerm(sample_once(f), on_phi, on_psi, float(weight.imag)))
+    return real, imaginary
 
 
 class TensorSum:
-    """A sum of terms: Kronecker products wherever a coefficient allows. It returns a new array."""
+    """R + iI, for two sums of terms with real weights. Real matrices are half the work to apply.
 
+    Attributes:
+        multiple: The number that the sum is, if it is one.
+    """
+
+    def __init__(
+        self, modes: Sequence[Modes], real: Sequence[SampledTerm], imaginary: Sequence[SampledTerm]
+    ) -> None:
+        self._real = _RealSum(modes, real) if real or not imaginary else None
+        self._imaginary = _RealSum(modes, imaginary) if imaginary else None
+        a, b = (part.multiple if part else 0.0 for part in (self._real, self._imaginary))
+        self.multiple = None if a is None or b is None else complex(a, b)
+
+    def __call__(self, block: Array, factor: float = 1.0) -> Array:
+        """factor × the sum × a block, as a new array."""
+        if self._imaginary is None:
+            assert self._real
+            return self._real(block, factor)
+        result = self._imaginary(block, factor)
+        result *= 1j
+        return slabs.add_to(result, self._real(block, factor)) if self._real else result
+
+
+class _RealSum:
     def __init__(self, modes: Sequence[Modes], terms: Sequence[SampledTerm]) -> None:
         self._modes, self._constant = modes, 0.0
-        self._products: list[dict[int, AxisMatrix]] = []
+        self._products: list[Product] = []
         self._dense_terms = [t for t in terms if t.f.dense is not None and not _vanishes(modes, t)]
         self._has_dense = bool(self._dense_terms)
-        for term in (term for term in terms if term.f.dense is None):
-            for factors in _factors(modes, term):
-                if factors:
-                    self._include(factors)
-                else:
-                    self._constant += term.weight * term.f.constant
+        shared: dict[tuple[int, int], AxisMatrix | None] = {}
+        for term in terms:
+            if term.f.dense is not None:
+                continue
+            if term.on_phi is None and term.on_psi is None:
+                self._constant += term.weight * term.f.constant
+            for product in _products(modes, term, shared):
+                self._include(product)
         self.multiple = None if self._has_dense or self._products else self._constant
-        """The number that the sum is, if it is one."""
 
-    def __call__(self, block: Array) -> Array:
-        parts = self._parts(block)
+    def __call__(self, block: Array, factor: float) -> Array:
+        parts = self._parts(block, float(factor))  # NumPy's own float would widen single precision
         result = next(parts)
         for part in parts:
             slabs.add_to(result, part)
         return result
 
-    def _include(self, factors: dict[int, AxisMatrix]) -> None:
-        """Add a Kronecker product. All that acts on one axis alone shares a matrix."""
-        axis, *others = factors
+    def _include(self, new: Product) -> None:
+        """Add a product, by A⊗B + A⊗C = A⊗(B + C) if another differs from it on one axis alone."""
         for product in self._products:
-            if not others and product.keys() == {axis}:
-                product[axis] = add(product[axis], factors[axis])
+            if product.keys() != new.keys():
+                continue
+            differing = [axis for axis in new if new[axis] is not product[axis]]
+            if len(differing) == 1:
+                (axis,) = differing
+                product[axis] = add(product[axis], new[axis])
                 return
-        self._products.append(factors)
+        self._products.append(new)
 
-    def _parts(self, block: Array) -> Iterator[Array]:
+    def _parts(self, block: Array, factor: float) -> Iterator[Array]:
         if self._has_dense:
-            yield self._dense(block)
-        for factors in self._single_products if block.dtype == np.complex64 else self._products:
-            part = block
-            for axis, matrix in factors.items():
-                part = slabs.along(matrix, part, axis)
+            part = self._dense(block)
+            yield part if factor == 1 else np.multiply(part, factor, out=part)
+        for product in self._single_products if block.dtype == np.complex64 else self._products:
+            part, pending = block, factor
+            for axis, matrix in product.items():
+                # The factor goes into the first matrix, which is far smaller than the block.
+                part = slabs.along(matrix if pending == 1 else matrix * pending, part, axis)
+                pending = 1
             yield part
         if self._constant or self.multiple == 0:
-            yield float(self._constant) * block
+            yield float(factor * self._constant) * block
 
     @cached_property
     def _dense(self) -> Callable[[Array], Array]:
@@ -71,7 +121,7 @@ class TensorSum:
         return Stencil(self._modes, terms)
 
     @cached_property
-    def _single_products(self) -> list[dict[int, AxisMatrix]]:
+    def _single_products(self) -> list[Product]:
         return [{d: single(matrix) for d, matrix in part.items()} for part in self._products]
 
 
@@ -80,53 +130,34 @@ def _vanishes(modes: Sequence[Modes], term: SampledTerm) -> bool:
     return any(m.parity and d in term.f.even and term.crosses(d) for d, m in enumerate(modes))
 
 
-def _factors(modes: Sequence[Modes], term: SampledTerm) -> Iterator[dict[int, AxisMatrix]]:
-    """The Kronecker product for each summand of the coefficient, without its identity factors."""
+def _products(
+    modes: Sequence[Modes], term: SampledTerm, shared: dict[tuple[int, int], AxisMatrix | None]
+) -> Iterator[Product]:
+    """A product for each summand of a term's coefficient, but for a multiple of the identity.
+
+    Args:
+        shared: The factors with neither a weight nor a derivative, by coefficient and axis. Terms
+            that have one in common get the same object, by which their products can be joined.
+    """
     differentiated = [d for d in (term.on_phi, term.on_psi) if d is not None]
-    summands: list[dict[int, Any]] = [{d: f} for d, f in enumerate(term.f.lines) if f.any()]
-    if term.f.constant and not differentiated:
-        yield {}
-    elif term.f.constant:
-        summands.append({differentiated[0]: term.f.constant})
-    for summand in summands:
-        factors = {
-            d: m.factor(
-                term.weight * summand[d] if d in summand else 1.0,
-                term.on_phi == d,
-                term.on_psi == d,
-            )
-            for d, m in enumerate(modes)
-            if d in summand or d in differentiated
-        }
-        if len(found := {d: A for d, A in factors.items() if A is not None}) == len(factors):
-            yield found
+    summands: list[tuple[int, Array | float]] = [
+        (d, line) for d, line in enumerate(term.f.lines) if line.any()
+    ]
+    if term.f.constant and differentiated:
+        summands.append((differentiated[0], term.f.constant))
 
-
-class Shell:
-    """The context of a PETSc matrix or preconditioner: a function of this rank's slab."""
-
-    def __init__(
-        self, function: Callable[[Array], Array], shape: tuple[int, ...], scale: complex = 1
-    ) -> None:
-        self.function, self._shape, self._scale = function, shape, scale
-
-    def image(self, vector: Array) -> Array:
-        result = self.function(block := vector.reshape(self._shape))
-        if self._scale != 1:
-            result = np.multiply(result, self._scale, out=None if result is block else result)
-        return result.ravel()
-
-    def matrix(self, multiple: complex | None = None) -> Mat:
-        local = math.prod(self._shape)
-        sizes = local, sum(parallel.collect(local))
-        matrix = PETSc.Mat().createPython((sizes, sizes), self, comm=MPI.COMM_WORLD).setUp()
-        matrix.setAttr(MULTIPLE, multiple)
-        return matrix
-
-    def __call__(self, x: Vec, y: Vec) -> None:
-        y.array_w[:] = self.image(x.array_r)
-
-    def mult(self, _: Any, x: Vec, y: Vec) -> None:
-        self(x, y)
-
-    apply = mult
+    for own_axis, values in summands:
+        weighted_axis = differentiated[0] if differentiated else own_axis
+        factors = {}
+        for d in sorted({own_axis, *differentiated}):
+            if d != weighted_axis and d not in differentiated:
+                if (id(term.f), d) not in shared:
+                    shared[id(term.f), d] = modes[d].factor(values)
+                factors[d] = shared[id(term.f), d]
+                continue
+            f = (values if d == own_axis else 1.0) * (term.weight if d == weighted_axis else 1.0)
+            factors[d] = modes[d].factor(f, term.on_phi == d, term.on_psi == d)
+        # A factor is None where it would change the parity of its axis's modes.
+        product = {d: matrix for d, matrix in factors.items() if matrix is not None}
+        if len(product) == len(factors):
+            yield product

@@ -1,6 +1,10 @@
-"""Splits H into Λ, which is a sum over the axes and is diagonalised on each, and the rest."""
+"""Fast diagonalisation: splits H₀ into Λ, which is a sum over the axes, and the rest.
 
-from collections.abc import Sequence
+Axis d takes K_d = −½ ∂ μ_d ∂ + V_d, where V_d and μ_d are the means of V and μ over the other
+axes. Its modes solve K_d s = λ M_d s. In their products, Λ is the diagonal λ_i + λ_j + λ_k.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,52 +12,76 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...model.system import System
-from ...spaces.product import ProductSpace
-from ..ceiling import tallest_wall
-from .axis import Modes, lines_of
+from ...model.coefficient import PointFunction, Points
+from ...operators.terms import Operator, Term
+from .axis import Line, Modes
 from .gauss import SampledTerm
+from .kronecker import sampled_terms
 from .samples import Grid, Samples
 
 
 class Separation(NamedTuple):
-    grid: Grid
-    V: Samples
-    mu: Samples
     modes: list[Modes]
-    rest: list[SampledTerm]
-    least_potential: float
-    inverse_masses: tuple[float, float]
-    """The least and the greatest."""
-    leftover: float
-    """The range of the potential's part of the rest."""
+    real_rest: list[SampledTerm]
+    imaginary_rest: list[SampledTerm]
+    """H₀ = Λ + the real rest + i times the imaginary rest."""
+    potential_range: float
+    """That of the potential's part of the rest."""
 
 
-def separate(system: System, space: ProductSpace) -> Separation:
-    grid = Grid(lines := lines_of(space, system.gauss_points))
-    V, mu = grid.sample(system.V), grid.sample(system.inverse_mass)
-    effective = V
-    if system.azimuthal:
-        effective = grid.sample(lambda r: system.V(r) + system.centrifugal(r))
-    effective = _capped(effective, tallest_wall(system, grid.extremes(mu)[1]), grid)
-    potentials, leftover = grid.split(effective)
-    rest, modes = [SampledTerm(leftover)], []
-    for d, line in enumerate(lines):
-        profile, remainder = grid.split_along(mu, d)
-        symmetric = d in effective.even & mu.even
-        modes.append(Modes.solve(line, profile, potentials[d], symmetric=symmetric))
-        rest.append(SampledTerm(remainder, d, d, 0.5))
+def separate(
+    hamiltonian: Operator,
+    lines: Sequence[Line],
+    grid: Grid,
+    sample: Callable[[PointFunction], Samples],
+    tallest_wall: float,
+) -> Separation:
+    """Λ takes from the potentials and from each axis's first kinetic term. Others go to the rest.
 
-    least, most = grid.extremes(mu)
-    terms = [term for term in rest if not term.f.is_zero]
-    spread = float(np.ptp(grid.extremes(leftover)))
-    return Separation(grid, V, mu, modes, terms, grid.extremes(V)[0], (least, most), spread)
+    An axis gets even and odd modes if every term keeps its mirror.
+    """
+    potentials = [term for term in hamiltonian.terms if term.is_local]
+    kinetic = [
+        next(term for term in hamiltonian.terms if term.on_phi == term.on_psi == d)
+        for d in range(len(lines))
+    ]
+    others = Operator(tuple(t for t in hamiltonian.terms if t not in (*potentials, *kinetic)))
+
+    V = _capped(sample(_sum_of(potentials)), tallest_wall, grid)
+    axis_potentials, V_rest = grid.split(V)
+    modes, rest = [], [SampledTerm(V_rest)]
+    for d, (line, term) in enumerate(zip(lines, kinetic, strict=True)):
+        mu, weight = sample(term.f), term.weight.real
+        axis_mu, mu_rest = grid.split_along(mu, d)
+        rest.append(SampledTerm(mu_rest, d, d, weight))
+        symmetric = (
+            d in V.even
+            and all(d in sample(each.f).even for each in kinetic)
+            and others.keeps_mirror(d, lambda f: sample(f).even)
+        )
+        modes.append(
+            Modes.solve(line, 2 * weight * axis_mu, axis_potentials[d], symmetric=symmetric)
+        )
+
+    real, imaginary = sampled_terms(others.terms, sample)
+    real += [term for term in rest if not term.f.is_zero]
+    return Separation(modes, real, imaginary, float(np.ptp(grid.extremes(V_rest))))
 
 
 def outer_sum(energies: Sequence[Array]) -> Array:
     """This rank's slab of λ_i + λ_j + λ_k."""
     first, *others = np.ix_(energies[0][slabs.share(len(energies[0]))], *energies[1:])
     return sum(others, first)
+
+
+def _sum_of(potentials: Sequence[Term]) -> PointFunction:
+    if len(potentials) == 1 and potentials[0].weight == 1:
+        return potentials[0].f  # which may have been sampled already
+
+    def total(points: Points) -> Array:
+        return np.asarray(sum(term.weight.real * term.f(points) for term in potentials))
+
+    return total
 
 
 def _capped(V: Samples, height: float, grid: Grid) -> Samples:

@@ -1,13 +1,18 @@
 """The tensor engine's solver for a time step.
 
-It solves (Λ + s + rest + E·D − iW) x = b, with Λ + s − iW as the preconditioner: the absorber is
-stiff at the wall, so it joins the axis problems. Corrections are found in single precision, at
-twice the speed, and the stepper refines them against residuals in double.
+Divided by z, a step's matrix is P + K, with s = 1/z − ε and
+
+    P = Λ + s − iW,    K = rest + Σ f_k H_k.
+
+P is the preconditioner. The absorber is stiff at the wall, so it joins the axes' problems: each
+Λ_d − iW_d is diagonalised once more, and P is diagonal in the products of those modes. Corrections
+are found in single precision, at twice the speed, and the stepper refines them against residuals in
+double (iterative refinement).
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,172 +20,187 @@ from ...arrays import Array
 from ...errors import ConvergenceError
 from ...linalg import krylov, rows, slabs
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, dense, single
+from ...operators.hamiltonian import Hamiltonian, StepMatrix
 from ...runtime import parallel, threads
-from ...runtime.backend import MPI, PETSc
+from ...runtime.backend import PETSc
 from .axis import Modes
-from .kronecker import Shell, TensorSum
-from .samples import Samples
+from .eigenbasis import Eigenbasis, Shell, TensorMatrix
+from .kronecker import TensorSum
 from .separation import outer_sum
 
 _DIGITS = 5.7  # that single precision gains in one go
-_SUBSPACE = 40
+_SUBSPACE = 40  # of GMRES, which is not restarted: the stepper's refinement does that
+_BREAKDOWN = 1e-20  # a new Krylov vector so short means that the solution has been found
 _ADVICE = "; try a shorter dt, or engine='assembled'"
 
 
+class _DampedModes(NamedTuple):
+    """Λ − iW = S diag(energies) S⁻¹, for a Kronecker product S. Without an absorber S is empty."""
+
+    energies: Array
+    S: Sequence[AxisMatrix] = ()
+    S_inverse: Sequence[AxisMatrix] = ()
+
+    def in_single(self) -> "_DampedModes":
+        S, S_inverse = (list(map(single, factors)) for factors in (self.S, self.S_inverse))
+        return _DampedModes(self.energies.astype(np.complex64), S, S_inverse)
+
+
 class TensorStepSolver:
-    def __init__(
-        self,
-        modes: Sequence[Modes],
-        rest: TensorSum,
-        positions: Sequence[tuple[int, AxisMatrix | None]],
-        absorber: tuple[Samples, TensorSum] | None,
-    ) -> None:
-        self._rest, self._positions, self._absorber = rest, positions, absorber
-        self._diagonal = self._energies = outer_sum([m.energies for m in modes])
-        self._into: Sequence[AxisMatrix] = ()
-        self._out_of: Sequence[AxisMatrix] = ()
-        if absorber:
-            layers = [m.factor(line) for m, line in zip(modes, absorber[0].lines, strict=True)]
-            damped = parallel.on_root(lambda: list(map(_damped_modes, modes, layers)))
-            values, self._out_of, self._into = zip(*damped, strict=True)
-            self._energies = outer_sum(values)
-        self._in_single = [list(map(single, part)) for part in (self._into, self._out_of)]
-        self._single_energies = self._energies.astype(np.complex64)
-        self._basis = np.empty((2, _SUBSPACE + 1, self._diagonal.size), np.complex64)
+    def __init__(self, basis: Eigenbasis, rest: TensorSum, hamiltonian: Hamiltonian) -> None:
+        self._basis, self._rest = basis, rest
+        self._couplings = [cast(TensorMatrix, H_k).sum for H_k in hamiltonian.couplings]
+        self._absorber = cast(TensorMatrix | None, hamiltonian.absorber)
+        self._diagonal = outer_sum([axis.energies for axis in basis.modes])
+        self._double = _DampedModes(self._diagonal)
+        if self._absorber:
+            self._double = _damped_modes(basis.modes, self._absorber)
+        self._single = self._double.in_single()
+        self._krylov = np.empty((2, _SUBSPACE + 1, self._diagonal.size), np.complex64)
         self._ksp: Any = None
         self.iterations = 0
         self.mixed_precision = not any(name.startswith("ksp_") for name in PETSc.Options().getAll())
 
-    def __call__(
-        self, z: complex, field: Array, energy_shift: float, b: Array, rtol: float
-    ) -> rows.Sum:
+    def __call__(self, matrix: StepMatrix, b: Array, rtol: float) -> rows.Sum:
+        z, f, energy_shift = matrix
         shift = 1 / z - energy_shift
-        pairs = zip(field, self._positions, strict=True)
-        couplings = [(axis, x * E) for E, (axis, x) in pairs if E and x is not None]
         if not self.mixed_precision:
-            return [(1 / z, self._by_petsc(shift, couplings, b, rtol))]
+            return [(1 / z, self._gmres_double(shift, f, b, rtol))]
+        # The wanted digits, with a margin, are shared evenly among as few passes as can gain them.
         digits = -math.log10(0.8 * rtol)
-        size, x = self._gmres_single(
-            shift, couplings, b, 10 ** -(digits / math.ceil(digits / _DIGITS))
-        )
+        passes = math.ceil(digits / _DIGITS)
+        size, x = self._gmres_single(shift, f, b, 10 ** -(digits / passes))
         return [(size / z, x.reshape(b.shape))]
 
-    def _gmres_single(
-        self, shift: complex, couplings: list[tuple[int, AxisMatrix]], b: Array, rtol: float
-    ) -> tuple[float, Array]:
-        """GMRES on 1 + K P⁻¹, where P is the preconditioner and K all that it leaves out."""
-        into, out_of = self._in_single
-        shape, reciprocal = self._diagonal.shape, np.empty_like(self._single_energies)
-        couplings = [(axis, single(x)) for axis, x in couplings]
-        inputs, outputs = self._basis
-        size = math.sqrt(_total(rows.inner(b, b)).real.item())
+    def _gmres_single(self, shift: complex, f: Array, b: Array, rtol: float) -> tuple[float, Array]:
+        """Solve (P + K) x = b by right-preconditioned GMRES, in single precision.
 
-        def prepare(part: slice) -> None:
-            energies = self._single_energies[part] + np.complex64(shift)
-            squares = energies.real**2 + energies.imag**2  # NumPy's complex division is slow
-            np.multiply(energies.conj(), np.reciprocal(squares, out=squares), out=reciprocal[part])
-            np.multiply(
-                b.reshape(shape)[part],
-                1 / size,
-                out=inputs[0].reshape(shape)[part],
-                casting="same_kind",
-            )
+        Arnoldi's process runs on (P + K) P⁻¹ = 1 + K P⁻¹, whose 1 is added to the Hessenberg matrix
+        and never to a vector. Each P⁻¹ v_k is kept, as in flexible GMRES, so that x costs no
+        further solve. PETSc's KSP cannot do this, since a build has one precision.
 
-        threads.in_parts(prepare, shape[0], b.size)
+        Returns:
+            ‖b‖ and x/‖b‖, whose entries cannot underflow.
+        """
+        shape, (_, S, S_inverse) = self._basis.shape, self._single
+        V, Z = self._krylov  # rows v_k of the orthonormal basis, and z_k = P⁻¹ v_k
+        size = math.sqrt(self._basis.inner(b, b).real.item())
+        reciprocal = self._start(shift, b.reshape(shape), 1 / size, V[0].reshape(shape))
         hessenberg = np.zeros((_SUBSPACE + 1, _SUBSPACE), complex)
-        normal = np.ones(_SUBSPACE + 1, complex)  # to its columns; the residual is 1/|normal|
+        # A left null vector of the Hessenberg matrix, with a first entry of 1. The least-squares
+        # residual is 1/‖null‖, so no Givens rotations are needed to watch it.
+        null = np.ones(_SUBSPACE + 1, complex)
         for k in range(_SUBSPACE):
-            v, x = inputs[k].reshape(shape), outputs[k].reshape(shape)
-            _product(reciprocal, slabs.along_each(into, v), x)
-            if out_of:
-                x[...] = slabs.along_each(out_of, x)
-            w = self._left_out(x, couplings)
-            if self._absorber and self._absorber[0].dense is not None:  # P has it only roughly
-                w += (self._diagonal + shift) * x - 1j * self._absorber[1](x) - v
-            hessenberg[: k + 2, k] = _orthogonalise(w.reshape(-1), inputs[: k + 2])
+            v, z = V[k].reshape(shape), Z[k].reshape(shape)
+            _multiply(reciprocal, slabs.along_each(S_inverse, v), out=z)
+            if S:
+                z[...] = slabs.along_each(S, z)
+            w = self._apply_K(z, f)
+            if self._absorber and not self._absorber.is_sum_over_axes:  # P holds only a part of W
+                w += (self._diagonal + shift) * z + self._absorber.sum(z) - v
+            hessenberg[: k + 2, k] = _gram_schmidt(w.reshape(-1), V[: k + 2])
             hessenberg[k, k] += 1
             self.iterations += 1
-            if not abs(hessenberg[k + 1, k]) > 1e-20:
+            if not abs(hessenberg[k + 1, k]) > _BREAKDOWN:
                 break
-            normal[k + 1] = -(normal[: k + 1] @ hessenberg[: k + 1, k]) / hessenberg[k + 1, k]
-            if np.linalg.norm(normal[: k + 2]) * rtol >= 1:
+            null[k + 1] = -(null[: k + 1] @ hessenberg[: k + 1, k]) / hessenberg[k + 1, k]
+            if np.linalg.norm(null[: k + 2]) * rtol >= 1:
                 break
         if not np.isfinite(hessenberg).all():
             raise ConvergenceError(f"the linear solver met a number that is not finite{_ADVICE}")
-        weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0])[0]
-        result, weights = np.empty(b.size, np.complex64), weights.astype(np.complex64)
-        threads.in_parts(
-            lambda part: np.matmul(weights, outputs[: k + 1, part], out=result[part]),
-            b.size,
-            b.size,
-        )
-        return size, result
 
-    def _by_petsc(
-        self, shift: complex, couplings: list[tuple[int, AxisMatrix]], b: Array, rtol: float
-    ) -> Array:
-        """In double precision, and with the user's options."""
-        diagonal, reciprocal = self._diagonal + shift, 1 / (self._energies + shift)
+        # x = Σ y_k z_k, for the y that minimises ‖e₁ − Hessenberg y‖.
+        y = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0])[0].astype(np.complex64)
+        x = np.empty(b.size, np.complex64)
+        threads.in_parts(lambda part: np.matmul(y, Z[: k + 1, part], out=x[part]), b.size, b.size)
+        return size, x
+
+    def _start(self, shift: complex, b: Array, scale: float, first: Array) -> Array:
+        """Set the first Krylov vector to scale × b. Returns the diagonal of P⁻¹."""
+        reciprocal = np.empty_like(self._single.energies)
+
+        def task(part: slice) -> None:
+            diagonal = self._single.energies[part] + np.complex64(shift)
+            squares = diagonal.real**2 + diagonal.imag**2  # NumPy's complex division is slow
+            np.multiply(diagonal.conj(), np.reciprocal(squares, out=squares), out=reciprocal[part])
+            np.multiply(b[part], scale, out=first[part], casting="same_kind")
+
+        threads.in_parts(task, len(b), b.size)
+        return reciprocal
+
+    def _gmres_double(self, shift: complex, f: Array, b: Array, rtol: float) -> Array:
+        """The same by PETSc's flexible GMRES, in double precision and with the user's options."""
+        energies, S, S_inverse = self._double
+        diagonal, reciprocal = self._diagonal + shift, 1 / (energies + shift)
 
         def apply(block: Array) -> Array:
-            result = self._left_out(block, couplings) + diagonal * block
-            return result - 1j * self._absorber[1](block) if self._absorber else result
+            result = self._apply_K(block, f) + diagonal * block
+            return result + self._absorber.sum(block) if self._absorber else result
+
+        def precondition(block: Array) -> Array:
+            return slabs.along_each(S, reciprocal * slabs.along_each(S_inverse, block))
 
         if self._ksp is None:
-            self._ksp = _shell_ksp(diagonal.shape)
+            self._ksp = _shell_ksp(self._basis)
         self._ksp.getOperators()[0].getPythonContext().function = apply
-        self._ksp.pc.getPythonContext().function = lambda r: slabs.along_each(
-            self._out_of, reciprocal * slabs.along_each(self._into, r)
-        )
-        x = krylov.solve(self._ksp, b, rtol=rtol, advice=_ADVICE)
+        self._ksp.pc.getPythonContext().function = precondition
+        x = krylov.solve(self._ksp, self._basis.layout, b, rtol=rtol, advice=_ADVICE)
         self.iterations += self._ksp.getIterationNumber()
         return x
 
-    def _left_out(self, block: Array, couplings: list[tuple[int, AxisMatrix]]) -> Array:
+    def _apply_K(self, block: Array, f: Array) -> Array:
         result = self._rest(block)
-        for axis, coupling in couplings:
-            slabs.add_to(result, slabs.along(coupling, block, axis))
+        for f_k, H_k in zip(f, self._couplings, strict=True):
+            if f_k:
+                slabs.add_to(result, H_k(block, f_k))
         return result
 
 
-def _total(local: Array | float) -> Array:
-    return parallel.total(np.asarray(local, complex))
-
-
-def _product(a: Array, b: Array, out: Array) -> None:
+def _multiply(a: Array, b: Array, *, out: Array) -> None:
     threads.in_parts(lambda part: np.multiply(a[part], b[part], out=out[part]), len(a), a.size)
 
 
-def _orthogonalise(w: Array, basis: Array) -> Array:
-    """Fill the last row with what is new in w, normalised. Returns w's coefficients in all rows."""
+def _gram_schmidt(w: Array, basis: Array) -> Array:
+    """Fill the last row with what is new in w, normalised. Returns w's coefficients in all rows.
+
+    It is the classical scheme, which takes two sums over the ranks however many rows there are.
+    """
     known, new = basis[:-1], basis[-1]
-    h = _total(rows.inner(known, w))
+    h = parallel.total(np.asarray(rows.inner(known, w), complex))
     weights = h.astype(np.complex64)
 
     def subtract(part: slice) -> float:
         np.subtract(w[part], weights @ known[:, part], out=new[part])
         return np.vdot(new[part], new[part]).real
 
-    size = math.sqrt(_total(np.sum(threads.in_parts(subtract, len(w), len(w)))).real)
-    flat = new.view(np.float32)
-    flat *= np.float32(1 / max(size, 1e-20))
+    square = np.sum(threads.in_parts(subtract, len(w), len(w)))
+    size = math.sqrt(parallel.total(np.asarray(square, float)))
+    as_reals = new.view(np.float32)
+    as_reals *= np.float32(1 / max(size, _BREAKDOWN))
     return np.append(h, size)
 
 
-def _shell_ksp(shape: tuple[int, ...]) -> Any:
-    matrix = Shell(lambda block: block, shape).matrix()
-    ksp = PETSc.KSP().create(MPI.COMM_WORLD)
-    ksp.setOperators(matrix)
+def _shell_ksp(basis: Eigenbasis) -> Any:
+    """A solver whose matrix and preconditioner get their functions at each solve."""
+    ksp = PETSc.KSP().create(basis.layout.comm)
+    ksp.setOperators(Shell(lambda block: block, basis.shape).matrix(basis.layout))
     ksp.setType("fgmres")
     ksp.setPCSide(PETSc.PC.Side.RIGHT)
     ksp.setTolerances(max_it=2000)
     ksp.pc.setType("python")
-    ksp.pc.setPythonContext(Shell(lambda block: block, shape))
+    ksp.pc.setPythonContext(Shell(lambda block: block, basis.shape))
     krylov.apply_options(ksp, "")
     return ksp
 
 
-def _damped_modes(modes: Modes, W: AxisMatrix | None) -> tuple[Array, AxisMatrix, AxisMatrix]:
+def _damped_modes(modes: Sequence[Modes], absorber: TensorMatrix) -> _DampedModes:
+    layers = [m.factor(-line.imag) for m, line in zip(modes, absorber.lines, strict=True)]
+    by_axis = parallel.on_root(lambda: list(map(_diagonalise, modes, layers)))
+    energies, S, S_inverse = zip(*by_axis, strict=True)
+    return _DampedModes(outer_sum(energies), S, S_inverse)
+
+
+def _diagonalise(modes: Modes, W: AxisMatrix | None) -> tuple[Array, AxisMatrix, AxisMatrix]:
     """The eigenvalues of an axis's Λ − iW, its eigenvectors, and their inverse."""
 
     def decompose(energies: Array, W: Array | float) -> tuple[Array, Array, Array]:
@@ -189,9 +209,6 @@ def _damped_modes(modes: Modes, W: AxisMatrix | None) -> tuple[Array, AxisMatrix
 
     if isinstance(W, ParityBlocks) and not W.crossed:
         even, odd = map(decompose, np.split(modes.energies, [len(W.a)]), (W.a, W.b))
-        return (
-            np.concatenate([even[0], odd[0]]),
-            ParityBlocks(even[1], odd[1]),
-            ParityBlocks(even[2], odd[2]),
-        )
+        values, columns, inverses = zip(even, odd, strict=True)
+        return np.concatenate(values), ParityBlocks(*columns), ParityBlocks(*inverses)
     return decompose(modes.energies, 0.0 if W is None else dense(W))

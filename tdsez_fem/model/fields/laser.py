@@ -9,16 +9,16 @@ from ...arrays import Array
 from ...errors import one_of
 from ...meshes.frame import AXIS_NAMES, Frame
 from .. import coefficient
-from ..coefficient import Coefficient, Formula, Points
-from . import pulse, waveforms
+from ..coefficient import Coefficient, Formula
+from . import pulse
 from .pulse import Pulse
-from .switches import switches
+from .signal import Signal
 
 type LaserInput = Pulse | Mapping[str, Formula]
 
 
-class Laser:
-    """E(t) and A(t), uniform in space, with a component for each of a mesh's moving axes."""
+class Laser(Signal):
+    """E(t), uniform in space, with a component for each of a mesh's `dipole_axes`."""
 
     def __init__(self, given: LaserInput | None, mesh: Frame) -> None:
         if not isinstance(given, Pulse | Mapping | None):
@@ -27,6 +27,7 @@ class Laser:
                 f"{{'x': '0.05*sin(t)'}}; not {given!r}"
             )
         self._axes = [mesh.coordinates[d] for d in mesh.dipole_axes]
+        self._mesh = mesh
         self.pulse = given if isinstance(given, Pulse) else None
         self._formulas = dict(given) if isinstance(given, Mapping) else {}
         for axis in pulse.polarised_axes(self.pulse) if self.pulse else self._formulas:
@@ -36,30 +37,28 @@ class Laser:
                     f"a field along {axis} would break the cylinder's symmetry; use z{cure}"
                 )
             one_of("an axis of the laser", axis, self._axes)
-        self._components = {
+        components = {
             self._axes.index(axis): Coefficient(f"laser[{axis!r}]", formula, ["t"])
             for axis, formula in self._formulas.items()
         }
+        super().__init__("the laser's field", "this pulse", len(self._axes), components)
 
-    def field(self, times: Array) -> Array:
-        """E at each time, with one more dimension for its components."""
+    def __call__(self, times: Array) -> Array:
         if self.pulse:
             return self.pulse.field(times)[..., list(map(AXIS_NAMES.index, self._axes))]
-        result = np.zeros((*np.shape(times), len(self._axes)))
-        for axis, component in self._components.items():
-            result[..., axis] = component(Points([times]))
-        return result
-
-    def corners(self, start: float, end: float) -> Array:
-        """The times within a span between which the field is smooth, as far as they are known."""
-        expressions = filter(None, (part.expression for part in self._components.values()))
-        found = [switches(expression, start, end) for expression in expressions]
-        times = self.pulse._joints if self.pulse else np.concatenate([[], *found])
-        return np.unique(times[(start < times) & (times < end)])
+        return super().__call__(times)
 
     def vector_potential(self, times: Array) -> Array:
-        """−∫ E from the first of some rising times, which follow the field closely."""
-        return -waveforms.integral(self.field, times, times)
+        """−∫ E from the first of some rising times to each."""
+        return -np.cumsum(np.pad(self.impulses(times), [(1, 0), (0, 0)]), axis=0)
+
+    def on_all_axes(self, values: Array) -> Array:
+        """Its values with a component for every axis of the mesh, a cylinder's ρ too."""
+        if len(self._axes) == self._mesh.dimension:
+            return values
+        result = np.zeros((*values.shape[:-1], self._mesh.dimension))
+        result[..., self._mesh.dipole_axes] = values
+        return result
 
     def describe(self) -> dict[str, Any]:
         """The user's input as JSON data."""

@@ -1,4 +1,4 @@
-"""The times that a run steps through, and the field along them."""
+"""The times that a run steps through, and the signals that drive it along them."""
 
 import math
 from collections.abc import Sequence
@@ -8,37 +8,99 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import finite_number, positive_number, warn
-from . import waveforms
 from .laser import Laser
 from .pulse import is_on_before
+from .signal import Signal
 
-_SAMPLES = 30_000  # of the field, at one time
+
+class SampledSignal(NamedTuple):
+    """A signal where a run samples it."""
+
+    signal: Signal
+    times: Array
+    at_times: Array
+    """Indexed [time, component]."""
+    at_nodes: Array
+    """At the method's nodes within the steps, indexed [step, node, component]."""
+
+
+class Signals(NamedTuple):
+    """All that drives a run, at some times. The last index is a mesh's axis or a perturbation."""
+
+    field: Array
+    vector_potential: Array
+    """The A of ψ = exp(iA·r) ψ_V. It is zero in the length gauge."""
+    perturbations: Array
+
+    def at(self, index: Array | slice | int) -> "Signals":
+        return Signals(*(values[index] for values in self))
 
 
 class Schedule(NamedTuple):
-    laser: Laser
+    """The times of a run's steps, and what drives it at each."""
+
+    gauge: str
     times: Array
-    fields: Array
-    """E at those times."""
-    step_fields: Array
-    """E at the method's nodes, indexed [step, node, axis]."""
+    at_times: Signals
+    at_nodes: Signals
+    """At the method's nodes, indexed [step, node] first."""
+    laser: SampledSignal
+    perturbations: Sequence[SampledSignal]
     last_whole: int
     """How many of the steps a longer run would take too: all, or all but a shortened last one."""
 
-    @property
-    def driven_axes(self) -> Array:
-        """The components of the field that are ever on."""
-        return np.flatnonzero(self.fields.any(axis=0) | self.step_fields.any(axis=(0, 1)))
+    def ever_on(self, name: str) -> list[int]:
+        """The components of one of the `Signals` that are not zero throughout."""
+        at_times, at_nodes = getattr(self.at_times, name), getattr(self.at_nodes, name)
+        return np.flatnonzero(at_times.any(axis=0) | at_nodes.any(axis=(0, 1))).tolist()
 
 
 def schedule(
-    start: float, dt: float, until: float | None, laser: Laser, nodes: Sequence[float]
+    times: Array,
+    dt: float,
+    nodes: Sequence[float],
+    laser: Laser,
+    perturbations: Sequence[Signal],
+    first_vector_potential: Array | None,
 ) -> Schedule:
-    times = step_times(start, dt, until, laser)
-    fields, step_fields = laser.field(times), fields_within(laser, times, np.array(nodes))
+    """Sample all that drives a run.
+
+    Args:
+        nodes: Where the method samples, as shares of a step.
+        first_vector_potential: A at the start, in the velocity gauge. None in the length gauge.
+    """
+    field, *others = (
+        SampledSignal(signal, times, signal(times), within_steps(signal, times, np.array(nodes)))
+        for signal in (laser, *perturbations)
+    )
+    E, E_at_nodes = laser.on_all_axes(field.at_times), laser.on_all_axes(field.at_nodes)
+    if first_vector_potential is None:
+        A, A_at_nodes = np.broadcast_to(0.0, E.shape), np.broadcast_to(0.0, E_at_nodes.shape)
+    else:
+        gained = _vector_potentials(laser, times, nodes)
+        A, A_at_nodes = (first_vector_potential + laser.on_all_axes(part) for part in gained)
+    s = np.concatenate([E[..., :0], *(other.at_times for other in others)], axis=-1)
+    s_at_nodes = np.concatenate([E_at_nodes[..., :0], *(o.at_nodes for o in others)], axis=-1)
+
     last = len(times) - 1
-    shortened = abs(start + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max()
-    return Schedule(laser, times, fields, step_fields, last - int(shortened))
+    shortened = abs(times[0] + dt * last - times[-1]) > 1e-14 * np.abs(times[[0, -1]]).max()
+    return Schedule(
+        gauge="length" if first_vector_potential is None else "velocity",
+        times=times,
+        at_times=Signals(E, A, s),
+        at_nodes=Signals(E_at_nodes, A_at_nodes, s_at_nodes),
+        laser=field,
+        perturbations=others,
+        last_whole=last - 1 if shortened else last,
+    )
+
+
+def _vector_potentials(laser: Laser, times: Array, nodes: Sequence[float]) -> tuple[Array, Array]:
+    """−∫ E from the first time to each of the times, and to each node of each step."""
+    node_times = _node_times(times, np.array(nodes))
+    edges = np.union1d(times, node_times)
+    A = laser.vector_potential(edges)
+    return A[np.searchsorted(edges, times)], A[np.searchsorted(edges, node_times)]
 
 
 def step_times(start: float, dt: float, until: float | None, laser: Laser) -> Array:
@@ -77,19 +139,10 @@ def even_steps(start: float, dt: float, until: float) -> Array:
     return np.append(start + dt * np.arange(step_count(start, dt, until)), until)
 
 
-def fields_within(laser: Laser, times: Array, shares: Array) -> Array:
-    """E at the given shares of each step, indexed [step, share, axis]."""
-    return laser.field(np.outer(times[:-1], 1 - shares) + np.outer(times[1:], shares))
+def within_steps(signal: Signal, times: Array, shares: Array) -> Array:
+    """A signal at the given shares of each step, indexed [step, share, component]."""
+    return signal(_node_times(times, shares))
 
 
-def impulses(laser: Laser, times: Array) -> Array:
-    """∫ E dt over each step, indexed [step, axis]. It follows what is shorter than a step."""
-    corners = laser.corners(times[0], times[-1])
-    parts = 1 if laser.pulse else min(max(_SAMPLES // (6 * len(times)), 1), 16)
-    result = []
-    for first in range(0, len(times) - 1, _SAMPLES):
-        some = times[first : first + _SAMPLES + 1]
-        even = np.interp(np.arange(0, len(some) - 1, 1 / parts), np.arange(len(some)), some)
-        joints = np.append(even, corners[(some[0] < corners) & (corners < some[-1])])
-        result.append(np.diff(waveforms.integral(laser.field, joints, some), axis=0))
-    return np.concatenate(result)
+def _node_times(times: Array, shares: Array) -> Array:
+    return np.outer(times[:-1], 1 - shares) + np.outer(times[1:], shares)

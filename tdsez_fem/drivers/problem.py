@@ -1,0 +1,57 @@
+"""A run as an initial value problem: H(t) and the first vector, in an engine's basis."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..checks import discontinuities
+from ..engines.building import operators
+from ..model.absorber import absorbing_potential
+from ..model.fields.timeline import Schedule
+from ..observables.transfer import initial_vector
+from ..operators.drive import DrivenOperators, drive_of
+from ..operators.interface import Operators
+from ..operators.state_cache import StateCache
+from ..spaces.wavefunction import Wavefunction
+from .request import Request
+
+
+@dataclass(frozen=True)
+class Problem:
+    schedule: Schedule
+    whole: Operators
+    """The system's operators, with states of every symmetry."""
+    driven: DrivenOperators
+    """Those of the symmetry sector that the run stays in, with H(t)."""
+    initial: Array
+    """The first vector, in that sector."""
+
+    @property
+    def operators(self) -> Operators:
+        return self.driven.operators
+
+    def state(self, vector: Array) -> StateCache:
+        return StateCache(self.operators.basis, vector[None])
+
+    def wavefunction(self, step: int, vector: Array) -> Wavefunction:
+        """The state at a step, as users and files know one."""
+        basis, schedule = self.operators.basis, self.schedule
+        return Wavefunction(
+            basis.space,
+            basis.to_stored(vector),
+            float(schedule.times[step]),
+            vector_potential=tuple(schedule.at_times.vector_potential[step].tolist()),
+        )
+
+
+def discretise(request: Request) -> Problem:
+    """Build H(t) on the system's engine, within the mirrors that it and the initial state keep."""
+    system = request.system
+    whole = operators(system)
+    discontinuities.check(system)
+    schedule = request.schedule()
+    profiles = [perturbation.profile for perturbation in request.perturbations]
+    W = absorbing_potential(request.absorber, system) if request.absorber else None
+    drive = drive_of(system, schedule, profiles, W)
+    vector = initial_vector(whole.basis, request.initial, schedule.at_times.vector_potential[0])
+    sector = whole.sector_of(vector, drive.operators)
+    return Problem(schedule, whole, DrivenOperators(sector, drive), sector.basis.restrict(vector))

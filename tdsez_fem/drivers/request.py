@@ -1,0 +1,122 @@
+"""The arguments of `propagate`: checked, with their defaults, and as data for the files."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import one_of
+from ..model.absorber import Absorber
+from ..model.coefficient import Formula, describe
+from ..model.fields import timeline
+from ..model.fields.laser import Laser, LaserInput
+from ..model.fields.perturbations import Perturbation, PerturbationsInput, perturbations_of
+from ..model.packet import Gaussian
+from ..model.system import System
+from ..observables.record import Record
+from ..solvers.methods import METHODS
+from ..spaces.wavefunction import Wavefunction
+
+
+@dataclass(frozen=True)
+class Request:
+    """A run that has been asked for. Nothing has been built for it yet."""
+
+    system: System
+    initial: Wavefunction | Formula
+    laser: Laser
+    perturbations: Sequence[Perturbation]
+    gauge: str
+    start: float
+    dt: float
+    end: float
+    method: str
+    absorber: Absorber | None
+    record: Record
+
+    @staticmethod
+    def checked(
+        system: System,
+        initial: Wavefunction | Formula,
+        laser: LaserInput | None,
+        perturbations: PerturbationsInput | None,
+        gauge: str,
+        dt: float,
+        until: float | None,
+        method: str,
+        absorber: Absorber | None,
+        record: Record | None,
+    ) -> "Request":
+        if not isinstance(system, System):
+            raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
+        for name, value, kind in (("absorber", absorber, Absorber), ("record", record, Record)):
+            if not isinstance(value, kind | None):
+                wanted, given = kind.__name__, type(value).__name__
+                raise TypeError(f"{name} must be of type {wanted}, not {given}")
+        if one_of("gauge", gauge, ("length", "velocity")) == "velocity" and system.terms:
+            raise ValueError(
+                "gauge='velocity' cannot couple the laser to a system's terms; use gauge='length'"
+            )
+        field = Laser(laser, system.mesh)
+        start = initial.time if isinstance(initial, Wavefunction) else 0.0
+        return Request(
+            system=system,
+            initial=initial,
+            laser=field,
+            perturbations=perturbations_of(perturbations, system),
+            gauge=gauge,
+            start=start,
+            dt=dt,
+            end=timeline.end_time(start, until, field),
+            method=one_of("method", method, METHODS),
+            absorber=absorber,
+            record=record or Record(),
+        )
+
+    @property
+    def steps(self) -> int:
+        return timeline.step_count(self.start, self.dt, self.end)
+
+    def schedule(self) -> timeline.Schedule:
+        """Sample the laser and the perturbations.
+
+        In the velocity gauge, A starts from the one that the initial state carries. So that state
+        needs no transformation, and a run that is continued goes on in its own gauge.
+        """
+        first_A = None
+        if self.gauge == "velocity":
+            first_A = np.zeros(self.system.mesh.dimension)
+            carried = (
+                self.initial.vector_potential if isinstance(self.initial, Wavefunction) else ()
+            )
+            if len(carried) == len(first_A):  # a state of another dimension is refused later
+                first_A += carried
+        times = timeline.step_times(self.start, self.dt, self.end, self.laser)
+        signals = [perturbation.signal for perturbation in self.perturbations]
+        nodes = METHODS[self.method].nodes
+        return timeline.schedule(times, self.dt, nodes, self.laser, signals, first_A)
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON data. The keys are part of the files' format."""
+        return {
+            "initial": _describe_initial(self.initial),
+            "laser": self.laser.describe(),
+            "perturbations": [perturbation.description for perturbation in self.perturbations],
+            "gauge": self.gauge,
+            "start": float(self.start),
+            "dt": float(self.dt),
+            "until": float(self.end),
+            "method": self.method,
+            "absorber": self.absorber and asdict(self.absorber),
+            "record": asdict(self.record),
+        }
+
+
+def _describe_initial(initial: Wavefunction | Formula) -> Any:
+    if isinstance(initial, Gaussian):
+        parameters = asdict(initial).items()
+        return {"gaussian": {name: np.asarray(value, float).tolist() for name, value in parameters}}
+    if isinstance(initial, Wavefunction):
+        return {"wavefunction": repr(initial)}
+    return describe(initial)

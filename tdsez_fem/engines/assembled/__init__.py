@@ -1,1 +1,0 @@
-"""The assembled engine: sparse PETSc matrices, on any mesh."""

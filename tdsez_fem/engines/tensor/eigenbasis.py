@@ -1,0 +1,158 @@
+"""The tensor engine's basis: the products of each axis's modes. Its overlap is the identity."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array
+from ...linalg import slabs
+from ...linalg.layout import Mat, Vec, VectorLayout
+from ...model.coefficient import PointFunction
+from ...operators import catalogue
+from ...operators.basis import Basis, Matrix
+from ...operators.terms import Operator
+from ...runtime.backend import PETSc
+from ...spaces.product import ProductSpace
+from .axis import Modes
+from .gauss import SampledTerm
+from .kronecker import TensorSum
+from .samples import Grid
+
+type BlockFunction = Callable[[Array], Array]
+"""A linear map of this rank's slab, of shape (nx, ny) or (nx, ny, nz)."""
+
+
+class Shell:
+    """A function of a slab, as the context of a PETSc matrix or preconditioner."""
+
+    def __init__(self, function: BlockFunction, shape: tuple[int, ...]) -> None:
+        self.function, self._shape = function, shape
+
+    def matrix(self, layout: VectorLayout) -> Mat:
+        sizes = layout.local_size, layout.size
+        return PETSc.Mat().createPython((sizes, sizes), self, comm=layout.comm).setUp()
+
+    def __call__(self, x: Vec, y: Vec) -> None:
+        y.array_w[:] = self.function(x.array_r.reshape(self._shape)).ravel()
+
+    def mult(self, _: Any, x: Vec, y: Vec) -> None:
+        self(x, y)
+
+    apply = mult
+
+
+class MatrixFree(Matrix):
+    """A matrix that is known by what it does to a slab."""
+
+    def __init__(self, operator: Operator, function: BlockFunction, basis: "Eigenbasis") -> None:
+        super().__init__(operator)
+        self._function, self._shape, self._layout = function, basis.shape, basis.layout
+
+    def apply(self, vectors: Array) -> Array:
+        products = [self._function(row.reshape(self._shape)).ravel() for row in vectors]
+        return products[0][None] if len(products) == 1 else np.array(products)
+
+    @cached_property
+    def petsc(self) -> Mat:
+        return Shell(self._function, self._shape).matrix(self._layout)
+
+
+class TensorMatrix(MatrixFree):
+    """The sum of an operator's terms, given those with real and with imaginary weights.
+
+    Attributes:
+        lines: For each axis, the terms' weighted coefficients along one line of Gauss points.
+        is_sum_over_axes: Whether the coefficients are the sums of such lines.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        real: Sequence[SampledTerm],
+        imaginary: Sequence[SampledTerm],
+        basis: "Eigenbasis",
+    ) -> None:
+        self.sum = TensorSum(basis.modes, real, imaginary)
+        super().__init__(operator, self.sum, basis)
+        self.multiple_of_overlap = self.sum.multiple
+        weighted = [(t.weight, t.f) for t in real] + [(1j * t.weight, t.f) for t in imaginary]
+        self.lines = [
+            np.asarray(sum(weight * f.lines[d] for weight, f in weighted))
+            for d in range(len(basis.modes))
+        ]
+        self.is_sum_over_axes = all(f.dense is None for _, f in weighted)
+
+
+class Eigenbasis(Basis):
+    """A vector is this rank's slab of an array with an index for the modes of each axis.
+
+    Attributes:
+        shape: That of the slab. The ranks share the first index.
+    """
+
+    orthonormal = True
+
+    def __init__(self, space: ProductSpace, grid: Grid, modes: Sequence[Modes], comm: Any) -> None:
+        first, *others = (len(axis.energies) for axis in modes)
+        mine = slabs.share(first)
+        self.shape = (mine.stop - mine.start, *others)
+        super().__init__(space, VectorLayout(comm, math.prod(self.shape)))
+        self.grid, self.modes = grid, modes
+        self.parities = {d: axis.parity for d, axis in enumerate(modes) if axis.parity}
+
+    @cached_property
+    def overlap(self) -> Matrix:
+        return MatrixFree(catalogue.overlap(), lambda block: block, self)
+
+    def solve_overlap(self, vectors: Array) -> Array:
+        return vectors
+
+    def source(self, f: PointFunction) -> tuple[Array, float]:
+        integrators = [np.ascontiguousarray(m.tables[0].T * m.line.weights) for m in self.modes]
+        integrals, norm = self.grid.integrate(f, integrators)
+        return integrals.ravel(), norm
+
+    def plane_wave_overlap(self, vectors: Array, wavevectors: Array) -> Array:
+        """Along each axis with a k: to its Gauss points, times exp(ikx), and back."""
+        result = np.empty(vectors.shape, complex)
+        for n, (c, wavevector) in enumerate(zip(vectors, wavevectors, strict=True)):
+            block = c.reshape(self.shape)
+            for d in map(int, np.flatnonzero(wavevector)):
+                line, values = self.modes[d].line, self.modes[d].tables[0]
+                weights = line.weights * np.exp(1j * wavevector[d] * line.points)
+                block = slabs.along(values.T * weights, slabs.along(values, block, d), d)
+            result[n] = block.ravel()
+        return result
+
+    def from_stored(self, block: Array) -> Array:
+        return slabs.along_each(self._from_stored, block).ravel().astype(complex, copy=False)
+
+    def to_stored(self, vector: Array) -> Array:
+        block = vector.astype(complex, copy=False).reshape(self.shape)
+        return slabs.along_each(self._to_stored, block)
+
+    def restrict(self, vector: Array) -> Array:
+        _, *whole_shape = (len(axis.vectors) for axis in self.modes)
+        return _select([axis.selection for axis in self.modes], vector.reshape(-1, *whole_shape))
+
+    def prolong(self, vector: Array) -> Array:
+        return _select([axis.selection.T for axis in self.modes], vector.reshape(self.shape))
+
+    @cached_property
+    def _from_stored(self) -> list[Array]:
+        return [axis.from_stored() for axis in self.modes]
+
+    @cached_property
+    def _to_stored(self) -> list[Array]:
+        return [axis.to_stored() for axis in self.modes]
+
+
+def _select(selections: Sequence[sparse.csr_array], block: Array) -> Array:
+    for axis, matrix in enumerate(selections):
+        if matrix.shape[0] != matrix.shape[1]:
+            block = slabs.along(matrix, block, axis)
+    return block.ravel()

@@ -1,0 +1,135 @@
+"""Measures a run's observables, by the formulas of the table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..linalg import rows
+from ..model.fields.timeline import Schedule
+from ..operators.basis import Matrix
+from ..operators.drive import DrivenOperators
+from ..operators.interface import Operators
+from ..operators.state_cache import StateCache
+from ..operators.terms import Operator
+from .table import OBSERVABLES, Index
+from .targets import Targets
+
+
+class Observer:
+    """Measures the named series on a run's states, in the order of their times.
+
+    Args:
+        initial: The vector that the autocorrelation compares with.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        driven: DrivenOperators,
+        schedule: Schedule,
+        initial: Array,
+        targets: Targets,
+    ) -> None:
+        self._names = names
+        self.driven, self.schedule, self.initial, self.targets = driven, schedule, initial, targets
+        self._remembered = set(filter(None, (OBSERVABLES[name].remembers for name in names)))
+        self.last_rows: dict[str, Array] = {}
+        self.prepared: dict[Callable[..., Any], Any] = {}
+
+    def measure(self, steps: Array, states: StateCache) -> dict[str, Array]:
+        """Each series, with a row for each of some steps, given the states at those."""
+        m, mesh = Measurement(self, steps, states), self.driven.operators.system.mesh
+        series = {}
+        for name in self._names:
+            by_axis = OBSERVABLES[name].index is Index.AXIS
+            series[name] = mesh.in_space(m[name].T).T if by_axis else m[name]
+            if not np.isfinite(series[name]).all():
+                raise ConvergenceError(
+                    f"the {name} is no longer finite by t = {m.time[-1]:g}. Lower a potential "
+                    "or a field that is many decades above the energies that matter"
+                )
+        self.last_rows = {name: m[name][-1] for name in self._remembered}
+        return series
+
+    def save(self) -> dict[str, Array]:
+        """The remembered rows, with a last index for the real and the imaginary part."""
+        return {name: np.stack([row.real, row.imag], -1) for name, row in self.last_rows.items()}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        for name in self._remembered & saved.keys():
+            row = saved[name][..., 0] + 1j * saved[name][..., 1]
+            self.last_rows[name] = row if OBSERVABLES[name].is_complex else row.real
+
+
+class Measurement:
+    """What an observable's formula sees: some states of a run, with a row for each.
+
+    `m["name"]` is any other series. Means and overlaps are those of the length gauge, whichever
+    gauge `states` are in.
+    """
+
+    time: Array
+    field: Array
+    """E, indexed [row, dipole axis]."""
+    states: StateCache
+    operators: Operators
+
+    def __init__(self, observer: Observer, steps: Array, states: StateCache) -> None:
+        self._observer, self.states = observer, states
+        self.driven, self.targets = observer.driven, observer.targets
+        self.operators = observer.driven.operators
+        self.time = observer.schedule.times[steps]
+        self.signals = observer.schedule.at_times.at(steps)
+        self.field = observer.schedule.laser.at_times[steps]
+        self._series: dict[str, Array] = {}
+        self._in_other_gauges: dict[bytes, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._series:
+            self._series[name] = OBSERVABLES[name].formula(self)
+        return self._series[name]
+
+    def previous(self, name: str) -> Array | None:
+        """The row before these of a series that an observable `remembers`. None at the start."""
+        return self._observer.last_rows.get(name)
+
+    def once[T](self, prepare: Callable[[DrivenOperators], T]) -> T:
+        """The result of a function that is called only once in the run."""
+        prepared = self._observer.prepared
+        if prepare not in prepared:
+            prepared[prepare] = prepare(self.driven)
+        return prepared[prepare]
+
+    def mean(self, operator: Operator | Matrix, *, keep: bool = False) -> Array:
+        """Re ⟨ψ|A|ψ⟩. With `keep`, the product A c stays for other formulas to use."""
+        matrix = self.driven.matrix(operator) if isinstance(operator, Operator) else operator
+        return self.driven.mean(self.states, matrix, self.signals.vector_potential, keep=keep)
+
+    def means(self, operators: Sequence[Operator | Matrix], *, keep: bool = False) -> Array:
+        """`mean`, with a column for each operator."""
+        return np.column_stack([self.mean(operator, keep=keep) for operator in operators])
+
+    def overlap_with_initial(self) -> Array:
+        """⟨ψ(0)|ψ⟩."""
+        first_A = self._observer.schedule.at_times.vector_potential[0]
+        return self.operators.basis.inner(self._observer.initial, self._overlaps_in_gauge(first_A))
+
+    def overlaps_with_targets(self) -> Array:
+        """⟨n|ψ⟩, indexed [row, state]."""
+        no_A = np.zeros(self.operators.system.mesh.dimension)
+        local = rows.overlaps(self.targets.vectors, self._overlaps_in_gauge(no_A))
+        return self.operators.basis.total(local).T
+
+    def _overlaps_in_gauge(self, other_A: Array) -> Array:
+        """The states' overlaps with the basis functions of another gauge, N_a exp(iA′·r)."""
+        wavevectors = self.signals.vector_potential - other_A
+        if not wavevectors.any():
+            return self.states.apply(self.operators.overlap)
+        key = (other_A + 0.0).tobytes()  # the sum makes −0 into 0
+        if key not in self._in_other_gauges:
+            basis = self.operators.basis
+            self._in_other_gauges[key] = basis.plane_wave_overlap(self.states.vectors, wavevectors)
+        return self._in_other_gauges[key]

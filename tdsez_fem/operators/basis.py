@@ -1,0 +1,121 @@
+"""An engine's own vectors and matrices, as the layers above it see them.
+
+A vector is an array of this rank's entries. Several vectors are the rows of one array.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg import rows, slabs
+from ..linalg.layout import VectorLayout
+from ..model.coefficient import PointFunction
+from ..runtime import parallel
+from ..spaces.wavefunction import Space, Wavefunction
+from .terms import Operator
+
+_ENTRIES_AT_ONCE = 500_000  # of the products that `matrix_elements` holds at one time
+
+
+class Matrix(ABC):
+    """An operator in a basis. It may be stored, or only known by what it does to a vector."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        self.multiple_of_overlap = operator.multiple_of_overlap
+        """The number a, if the matrix is known to be a M."""
+
+    @abstractmethod
+    def apply(self, vectors: Array) -> Array:
+        """A c for each row c."""
+
+    @property
+    @abstractmethod
+    def petsc(self) -> Any:
+        """The same as a PETSc matrix, for PETSc's and SLEPc's solvers."""
+
+
+class Basis(ABC):
+    """The functions N_a in which an engine expands ψ. Every rank must make the same calls.
+
+    Attributes:
+        space: The same functions' span, in the form that wavefunctions and files use.
+        layout: How the ranks of a communicator share a vector.
+    """
+
+    orthonormal = False
+    """Whether the overlap is the identity."""
+    parities: Mapping[int, int] = MappingProxyType({})
+    """In a symmetry sector: 1 for each axis along which the functions are even, and −1 if odd."""
+
+    def __init__(self, space: Space, layout: VectorLayout) -> None:
+        self.space, self.layout = space, layout
+        self.size = layout.size
+
+    @property
+    @abstractmethod
+    def overlap(self) -> Matrix:
+        """M_ab = ∫ N_a N_b."""
+
+    @abstractmethod
+    def solve_overlap(self, vectors: Array) -> Array:
+        """M⁻¹ b for each row b."""
+
+    @abstractmethod
+    def source(self, f: PointFunction) -> tuple[Array, float]:
+        """The vector of ∫ N_a f, and ∫ |f|²."""
+
+    @abstractmethod
+    def plane_wave_overlap(self, vectors: Array, wavevectors: Array) -> Array:
+        """∫ N_a exp(ik·r) ψ for each row ψ, with its own row k of `wavevectors`: [row, axis]."""
+
+    @abstractmethod
+    def from_stored(self, block: Array) -> Array:
+        """The vector for this rank's slab of a wavefunction's coefficients."""
+
+    @abstractmethod
+    def to_stored(self, vector: Array) -> Array:
+        """The way back."""
+
+    def all_stored(self, vector: Array) -> Array:
+        """The same coefficients, whole on every rank."""
+        return slabs.whole(self.to_stored(vector))
+
+    def wavefunction(self, vector: Array) -> Wavefunction:
+        return Wavefunction(self.space, self.to_stored(vector))
+
+    def restrict(self, vector: Array) -> Array:
+        """The part within this symmetry sector of a vector of the whole basis."""
+        return vector
+
+    def prolong(self, vector: Array) -> Array:
+        """A vector of this symmetry sector, in the whole basis."""
+        return vector
+
+    def project(self, f: PointFunction) -> tuple[Array, float, float]:
+        """The L² projection of a function, with the norms of the projection and of the function."""
+        b, norm = self.source(f)
+        (vector,) = self.solve_overlap(b[None])
+        return vector, self.inner(vector, b).real.item(), norm
+
+    def inner(self, left: Array, right: Array) -> Array:
+        """Σ left* right over all the ranks, row by row. It holds no overlap matrix."""
+        return self.total(rows.inner(left, right))
+
+    def matrix_elements(self, left: Array, matrix: Matrix, right: Array) -> Array:
+        """⟨m|A|n⟩ for each row m of `left` and n of `right`."""
+        result = np.empty((len(left), len(right)), complex)
+        count = max(1, _ENTRIES_AT_ONCE // self.size)
+        for first in range(0, len(right), count):
+            some = slice(first, first + count)
+            products = matrix.apply(right[some].astype(complex, copy=False))
+            result[:, some] = rows.overlaps(left, products)
+        return self.total(result)
+
+    def total(self, local: Array) -> Array:
+        """The sum over the ranks that share the vectors."""
+        return parallel.total(local) if self.layout.comm.size > 1 else local
