@@ -14,22 +14,23 @@ _HOW_TO_INSTALL = (
     "`conda env create -f environment.yml` there."
 )
 
-if parallel.size() > 1:
+
+def _petsc_options(words: list[str]) -> list[str]:
+    """From the first word like -ksp_type on. Given all, PETSc would claim a script's own -h."""
+    for place, word in enumerate(words):
+        if word.startswith("-") and len(word) > 2 and word[1:3].isalpha():
+            return words[place:]
+    return []
+
+
+if parallel.job_size() > 1:
     endings.watch()
 try:
     import petsc4py
 
     _started_by_user = "petsc4py.PETSc" in sys.modules
-    # Only from the first PETSc-like word on: PETSc would claim a script's own -h.
-    _options = next(
-        (
-            sys.argv[i:]
-            for i, a in enumerate(sys.argv)
-            if a[:1] == "-" and a[1:3].isalpha() and len(a) > 2
-        ),
-        [],
-    )
-    parallel.meet("starts PETSc, for its first solve")
+    _options = _petsc_options(sys.argv)
+    parallel.meet_whole_job("starts PETSc, for its first solve")
     with signals.kept_from_libraries():
         petsc4py.init(["tdsez-fem", *_options])
 

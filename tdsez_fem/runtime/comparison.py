@@ -18,8 +18,6 @@ _ROUNDING = 1e-12
 
 type Leaf = str | Array
 
-_last_mark = [0, 0]  # its meeting, and how many came before it since then
-
 
 def differences(inputs: Mapping[str, Any]) -> dict[str, int]:
     """For each input that is not the same on all ranks, the first rank that differs from rank 0.
@@ -42,7 +40,7 @@ def differences(inputs: Mapping[str, Any]) -> dict[str, int]:
 
 
 def first_unlike(value: Any, ranks: Sequence[int]) -> int | None:
-    """Of some ranks, the first whose small value is not that of the first. All ranks call this."""
+    """The first of `ranks` whose small value differs from that of `ranks[0]`. All call this."""
     leaves = parallel.collect(list(_leaves(value)), "comparing")
     return next((rank for rank in ranks if not _close(leaves[rank], leaves[ranks[0]])), None)
 
@@ -69,10 +67,13 @@ def new_mark() -> complex:
     """A number for something that all ranks are making together: the same on each, and new.
 
     It is counted from their last meeting, so that what one rank made alone has no lasting effect.
+    Each group counts for itself, and its marks differ from those of any other.
     """
-    meeting = parallel.meetings_held()
-    _last_mark[:] = meeting, _last_mark[1] + 1 if _last_mark[0] == meeting else 0
-    scrambled = hashlib.blake2b(repr(_last_mark).encode(), digest_size=6).digest()
+    group, meeting = parallel.group(), parallel.meetings_held()
+    last_meeting, last_count = group.last_mark
+    group.last_mark = meeting, last_count + 1 if meeting == last_meeting else 0
+    identity = repr((group.ranks, group.last_mark))
+    scrambled = hashlib.blake2b(identity.encode(), digest_size=6).digest()
     return cmath.rect(1, 2 * cmath.pi * int.from_bytes(scrambled) / 2**48)
 
 

@@ -70,11 +70,13 @@ def _end(process: int) -> None:
     if failure and not started:  # the others may have failed too, and before they imported us
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(_SECONDS_TO_START)
-    ranks = parallel.size()
+    ranks = parallel.job_size()
     signal.alarm(0)
     if ranks == 1:
         return
-    if failure is None or (isinstance(failure, SystemExit) and parallel.is_on_all_ranks(failure)):
+    # When a signal has ended one group, another may still be writing its checkpoint.
+    orderly = isinstance(failure, SystemExit) and parallel.is_on_a_whole_group(failure)
+    if failure is None or orderly:
         parallel.leave()
     else:  # Python has printed it
         chosen = isinstance(failure, SystemExit) and failure.code != 128 + signal.SIGINT

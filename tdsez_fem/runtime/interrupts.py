@@ -66,7 +66,8 @@ class Interrupts:
         self._last = time.monotonic()
         self._received.difference_update(self._agreed)
         for number in self._agreed:
-            if callable(handler := self._handlers.get(number)):
+            handler = self._handlers.get(number)
+            if callable(handler):
                 try:
                     handler(number, None)
                 except KeyboardInterrupt as interrupt:

@@ -8,7 +8,7 @@ MPI alone would wait for ever. No clock is involved, so a rank may take as long 
 import math
 import pickle
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,16 +16,23 @@ import numpy as np
 
 ENDED = "has ended"
 """The purpose of a rank that will make no more calls."""
+LEFT = "has left its group"
+"""The purpose of a rank that goes on, but no longer with these others."""
+_PARTINGS = {ENDED: "ended", LEFT: "left its group"}
 
 _SPIN_SECONDS = 0.05  # after which a waiting rank leaves its core to others between two looks
 _unfinished: list[Any] = []
 
 
 class Meetings:
-    """They have communicators of their own, and so match no message of the user's or PETSc's."""
+    """They have communicators of their own, and so match no message of the user's or PETSc's.
 
-    def __init__(self, world: Any) -> None:
-        self._world = world
+    Args:
+        comm: Gives the communicator of which those are copies. The first meeting alone calls it.
+    """
+
+    def __init__(self, comm: Callable[[], Any]) -> None:
+        self._comm = comm
         self._calls: Any = None
         self._failures: Any = None
         self._in_step = True
@@ -36,9 +43,9 @@ class Meetings:
         """Every rank's value. Raises on all that are still running if the purposes differ."""
         purposes, values = zip(*self._exchange((purpose, value), math.inf), strict=True)
         for rank, (other, last_words) in enumerate(zip(purposes, values, strict=True)):
-            if other == ENDED and last_words:
+            if other in _PARTINGS and last_words:
                 raise RuntimeError(
-                    f"this rank cannot go on, since rank {rank} ended by {last_words}"
+                    f"this rank cannot go on, since rank {rank} {_PARTINGS[other]} by {last_words}"
                 )
         if len(set(purposes)) > 1:
             raise RuntimeError(
@@ -48,12 +55,14 @@ class Meetings:
             )
         return list(values)
 
-    def leave(self, last_words: str | None, patience: float) -> list[str | None]:
-        """Wait until every rank has ended, and return what each had to say. Or `TimeoutError`."""
+    def leave(
+        self, last_words: str | None, patience: float, parting: str = ENDED
+    ) -> list[str | None]:
+        """Wait until every rank has left, and return what each had to say. Or `TimeoutError`."""
         deadline = time.monotonic() + patience
         while True:
-            purposes, words = zip(*self._exchange((ENDED, last_words), deadline), strict=True)
-            if set(purposes) == {ENDED}:
+            purposes, words = zip(*self._exchange((parting, last_words), deadline), strict=True)
+            if set(purposes) == {parting}:
                 return list(words)
 
     def give_up_call(self, patience: float) -> None:
@@ -71,12 +80,13 @@ class Meetings:
         """An allgather that a deadline or Ctrl-C can end."""
         if not self._in_step:
             raise KeyboardInterrupt("it struck within a meeting, so this rank is out of step")
-        sent, sizes = np.frombuffer(pickle.dumps(mine), np.uint8), np.empty(self._world.size, int)
+        sent = np.frombuffer(pickle.dumps(mine), np.uint8)
         self._in_step = False
         if self._calls is None:
-            calls, request = self._world.Idup()
+            calls, request = self._comm().Idup()
             _wait(request, deadline)
             self._calls, self._failures = calls, calls.Dup()
+        sizes = np.empty(self._calls.size, int)
         _wait(self._calls.Iallgather(np.array([len(sent)]), sizes), deadline)
         received = np.empty(sizes.sum(), np.uint8)
         _wait(self._calls.Iallgatherv(sent, [received, sizes]), deadline)
@@ -89,9 +99,8 @@ def who_does_what(doings: Sequence[str]) -> str:
     clauses = []
     for doing in dict.fromkeys(doings):
         others = doings.count(doing) - 1
-        clauses.append(
-            f"rank {doings.index(doing)}{f' (and {others} more)' * bool(others)} {doing}"
-        )
+        more = f" (and {others} more)" if others else ""
+        clauses.append(f"rank {doings.index(doing)}{more} {doing}")
     return ", while ".join(clauses)
 
 

@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 import traceback
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -22,6 +23,7 @@ import numpy as np
 from ..errors import ConvergenceError
 from . import interrupts, parallel
 from .backend import MPI, PETSc, SLEPc
+from .groups import Ranks
 
 _NO_MEMORY = 55  # PETSC_ERR_MEM
 _MUMPS_NO_MEMORY = (-5, -7, -13, -19)  # values of INFOG(1)
@@ -34,7 +36,8 @@ _ADVICE = (
 
 _abandoned: list[tuple[threading.Event, Any]] = []
 """Factorisations that nobody waits for any more: the sign of their end, and their solver."""
-_to_destroy: list[Any] = []
+_to_destroy: defaultdict[Ranks, list[Any]] = defaultdict(list)
+"""For each group, the eigensolvers that an error has left behind."""
 
 
 @contextmanager
@@ -92,7 +95,8 @@ def solve_linear(ksp: Any, b: Any, x: Any) -> None:
 
 def solve_eigenproblem(eps: Any) -> None:
     """`eps.solve()`, which Ctrl-C can stop."""
-    with unwrapped(ksp := eps.getST().getKSP()):
+    ksp = eps.getST().getKSP()
+    with unwrapped(ksp):
         _listen(ksp)
         if _factorises_long(ksp, eps.getOperators()[0]):
             _in_background("EPSSetUp", eps)
@@ -101,7 +105,8 @@ def solve_eigenproblem(eps: Any) -> None:
 
 def set_shift(st: Any, shift: float) -> None:
     """`st.setShift(shift)`, which factorises anew, and which Ctrl-C can stop."""
-    with unwrapped(ksp := st.getKSP()):
+    ksp = st.getKSP()
+    with unwrapped(ksp):
         long = _factorises_long(ksp, st.getMatrices()[0])
         if not (long and _in_background("STSetShift", st, _Complex(shift, 0))):
             st.setShift(shift)
@@ -110,7 +115,8 @@ def set_shift(st: Any, shift: float) -> None:
 def destroy(eps: Any) -> None:
     """`eps.destroy()`, in a way that neither hides an error under way nor holds it up."""
     if parallel.size() > 1 and sys.exception():
-        _to_destroy.append(eps)  # that takes all ranks, and the others may be waiting in the solve
+        # That takes all ranks, and the others may be waiting in the solve.
+        _to_destroy[parallel.group().ranks].append(eps)
     else:
         _destroy_now(eps)
 
@@ -120,9 +126,19 @@ def settle() -> None:
     while _abandoned:  # PETSc can do one thing at a time
         _abandoned[-1][0].wait()
         _abandoned.pop()
-    alike = len(set(parallel.collect(len(_to_destroy)))) == 1
-    while parallel.size() > 1 and alike and _to_destroy:
-        _destroy_now(_to_destroy.pop())
+    solvers = _to_destroy[parallel.group().ranks]
+    alike = len(set(parallel.collect(len(solvers)))) == 1
+    while alike and solvers:
+        _destroy_now(solvers.pop())
+
+
+def _free_groups_objects() -> None:
+    """PETSc frees what Python has dropped only when all ranks of its communicator ask for that."""
+    settle()
+    PETSc.garbage_cleanup(parallel.world())
+
+
+parallel.on_leaving_group(_free_groups_objects)
 
 
 def _destroy_now(eps: Any) -> None:

@@ -1,31 +1,34 @@
 """Keeps the MPI ranks in step: shared results, shared errors, one voice.
 
+The *job* is all the ranks that were launched. A *group* is those that share one calculation: the
+job, or within `using`, the ranks of a communicator. "All ranks" and "rank 0" are the group's, here
+and throughout the library. Only what belongs to a process is the job's: the start of MPI and of
+PETSc, the share of the cores, and the end of the script.
+
 Everything here also works where MPI is not installed, as one rank.
 """
 
 import math
 import os
-import pickle
-import signal
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from types import FrameType, TracebackType
-from typing import Any, NoReturn, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import AccuracyWarning
-from . import signals
-from .meetings import Meetings
+from . import failures, signals
+from .groups import WHOLE_JOB, Group, Ranks, ranks_of
+from .meetings import LEFT, Meetings
 
 PATIENCE = 5.0
 """The seconds that a rank with an uncaught error waits for the others before it aborts the job."""
@@ -33,29 +36,12 @@ LONG_PATIENCE = 20.0
 """The same where the script may yet catch the error, or has chosen to exit with one."""
 _SHORT_PATIENCE = 2.0  # after Ctrl-C, which a rank that is waiting inside MPI does not notice
 
-_ON_ALL_RANKS = "_raised_on_all_ranks"  # an attribute of errors
-
-
-@dataclass
-class _State:
-    call: str | None = None
-    """The name of the call that all ranks are known to be in."""
-    alone: bool = False
-    results_differ: bool = False
-    """Whether the ranks have ever worked alone, so that one's warnings may be news."""
-    ended: bool = False
-
-
-_state = _State()
-
-
-def world() -> Any:
-    """The communicator of the ranks that work together, or None without MPI."""
-    return import_module("mpi4py.MPI").COMM_SELF if _state.alone else _start()
+_RAISED_BY = "_raised_by_ranks"  # an attribute of errors: the group that raises one together
 
 
 @cache
 def _start() -> Any:
+    """Start MPI. The job's communicator, or None without MPI."""
     with signals.kept_from_libraries():
         if find_spec("dolfinx_solver"):
             # The wheel's UCX probes network devices that some hosts refuse. UCX_TLS overrides this.
@@ -68,14 +54,38 @@ def _start() -> Any:
         _report_once()
         # MPI_Finalize deletes this attribute first, so a script that calls it takes leave too.
         MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=lambda *_: leave()), True)
-        if MPI.COMM_WORLD.rank > 0:
-            _leave_warnings_to_root()
+        _leave_warnings_to_root(MPI.COMM_WORLD.rank)
     return MPI.COMM_WORLD
 
 
-@cache
-def _meetings() -> Meetings:
-    return Meetings(_start())
+@dataclass
+class _State:
+    job: Group
+    entered: list[tuple[Any, Group]] = field(default_factory=list)
+    """The communicator and the group of each `using` that is under way, the innermost last."""
+    parts: dict[Ranks, Group] = field(default_factory=dict)
+    """Every group but the job that this rank has been in."""
+    clean_ups: list[Callable[[], None]] = field(default_factory=list)
+    ended: bool = False
+
+
+_state = _State(Group(WHOLE_JOB, Meetings(_start)))
+
+
+def world() -> Any:
+    """The communicator of the ranks that work together, or None without MPI."""
+    if not _state.entered:
+        return _start()
+    comm, _ = _state.entered[-1]
+    return comm
+
+
+def group() -> Group:
+    """What is kept for the ranks that work together. It starts no MPI."""
+    if not _state.entered:
+        return _state.job
+    _, innermost = _state.entered[-1]
+    return innermost
 
 
 def rank() -> int:
@@ -86,9 +96,99 @@ def size() -> int:
     return world().size if world() else 1
 
 
+def job_size() -> int:
+    """How many ranks were launched, whatever group this one is in."""
+    return _start().size if _start() else 1
+
+
 def meetings_held() -> int:
     """A count that all ranks agree on. It starts no MPI."""
-    return _meetings().count if _meetings.cache_info().currsize else 0
+    return group().meetings.count
+
+
+@contextmanager
+def using(comm: Any) -> Iterator[None]:
+    """Let the ranks of a communicator work as if they were the only ones. It nests.
+
+    All of them must enter the block, and they leave it together. One that leaves early, by an error
+    or for lack of a call, turns the others' next call into an error. Other ranks are not waited
+    for, with one exception: PETSc starts on the whole job at once, so import `backend` beforehand.
+
+    An error leaves the block as any other does, and the ranks outside the group know nothing of it.
+    """
+    if not comm:
+        raise ValueError("this rank is not in the communicator, and so cannot work on it")
+    inner, enclosing = _group_of(comm), _open_groups()
+    if inner in enclosing:  # its ranks go on together after the block, and need take no leave
+        leave_taking: AbstractContextManager[None] = nullcontext()
+    else:
+        leave_taking = _leaving_together()
+        for outer in enclosing:
+            outer.results_differ = True
+    _state.entered.append((comm, inner))
+    try:
+        with leave_taking:
+            yield
+    finally:
+        _state.entered.pop()
+
+
+def alone() -> AbstractContextManager[None]:
+    """Let this rank work as if it were the only one."""
+    return using(import_module("mpi4py.MPI").COMM_SELF) if size() > 1 else nullcontext()
+
+
+def on_leaving_group(clean_up: Callable[[], None]) -> None:
+    """Have the ranks of a group run this together, whenever several end a `using` without error.
+
+    It is their last chance to free what takes them all. The latest to be given runs first.
+    """
+    _state.clean_ups.append(clean_up)
+
+
+def _group_of(comm: Any) -> Group:
+    ranks = ranks_of(comm, _start())
+    if ranks == WHOLE_JOB:
+        return _state.job
+    if ranks not in _state.parts:
+        _state.parts[ranks] = Group(ranks, Meetings(lambda: comm))
+    return _state.parts[ranks]
+
+
+def _open_groups() -> list[Group]:
+    """The groups that this rank is in, each once, from the job inwards."""
+    return list(dict.fromkeys([_state.job, *(entered for _, entered in _state.entered)]))
+
+
+@contextmanager
+def _leaving_together() -> Iterator[None]:
+    """After the block, attend the group's meetings until all its ranks have left it too."""
+    if size() == 1:
+        yield
+        return
+    try:
+        yield
+    except BaseException as error:
+        ended_well = isinstance(error, SystemExit) and error.code in (None, 0)
+        _leave_group(None if ended_well else error)
+        raise
+    if _leave_group(None):
+        for clean_up in reversed(_state.clean_ups):
+            clean_up()
+
+
+def _leave_group(error: BaseException | None) -> bool:
+    """Whether all have left without error. Abort if this rank has one, and others do not come."""
+    if _state.ended:  # the script has finalised MPI
+        return False
+    try:
+        if error is None:
+            return not any(group().meetings.leave(None, math.inf, LEFT))
+        group().meetings.leave(failures.in_words(error), _patience_after(error), LEFT)
+    except (TimeoutError, KeyboardInterrupt):
+        cause = error or KeyboardInterrupt()
+        failures.abort(_start(), cause, partial(traceback.print_exception, cause))
+    return False
 
 
 def echo(
@@ -109,14 +209,26 @@ def echo(
 def meet(purpose: str) -> None:
     """Make sure that all ranks have come here, before a library waits for them without end."""
     if size() > 1:
-        _meetings().hold(purpose, None)
+        group().meetings.hold(purpose, None)
+
+
+def meet_whole_job(purpose: str) -> None:
+    """`meet` the ranks of every group.
+
+    It goes from the innermost group outwards, since a rank that is elsewhere in a group would
+    never come to the job's meeting.
+    """
+    for each in reversed(_open_groups()):
+        count = job_size() if each is _state.job else len(each.ranks)
+        if count > 1:
+            each.meetings.hold(purpose, None)
 
 
 def total(local: Array) -> Array:
     """The sum of an array over the ranks, on every rank."""
     if size() == 1:
         return local
-    if _state.call is None:
+    if group().call is None:
         collect(None, "summing")
     result = np.empty(np.shape(local), local.dtype)
     world().Allreduce(np.ascontiguousarray(local), result)
@@ -127,8 +239,10 @@ def collect[T](local: T, doing: str = "") -> list[T]:
     """Every rank's value, on every rank. An error if some are in another call, or `doing` else."""
     if size() == 1:
         return [local]
-    purpose = f"is in {_state.call or _outermost_call()}" + f" ({doing})" * bool(doing)
-    return _meetings().hold(purpose, local)
+    purpose = f"is in {group().call or _outermost_call()}"
+    if doing:
+        purpose += f" ({doing})"
+    return group().meetings.hold(purpose, local)
 
 
 @contextmanager
@@ -142,20 +256,33 @@ def agreed() -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         failure = error
-    for source, shared in enumerate(collect(_portable(failure), "sharing work")):
+    for source, shared in enumerate(collect(failures.portable(failure), "sharing work")):
         if shared is not None:
             raise on_all_ranks(failure if failure and source == rank() else shared)
 
 
 def on_all_ranks[E: BaseException](error: E) -> E:
     """Mark an error that every rank is about to raise, so that they wait for each other."""
-    setattr(error, _ON_ALL_RANKS, True)
+    setattr(error, _RAISED_BY, group().ranks)
     return error
 
 
 def is_on_all_ranks(error: BaseException) -> bool:
-    """Whether this error is marked so, or is the rewording of one that is."""
-    return hasattr(error, _ON_ALL_RANKS) or hasattr(error.__context__, _ON_ALL_RANKS)
+    """Whether this error is marked so, or is the rewording of one that is.
+
+    A mark holds in the group that made it. Outside, the error is that of a few ranks.
+    """
+    return group().ranks in _raisers(error)
+
+
+def is_on_a_whole_group(error: BaseException) -> bool:
+    """Whether `is_on_all_ranks` holds, or did so where the error was raised."""
+    return bool(_raisers(error))
+
+
+def _raisers(error: BaseException) -> list[Ranks]:
+    marked = [each for each in (error, error.__context__) if hasattr(each, _RAISED_BY)]
+    return [getattr(each, _RAISED_BY) for each in marked]
 
 
 def on_root[T](task: Callable[[], T]) -> T:
@@ -178,8 +305,8 @@ def once_for[T](key: Hashable, task: Callable[[], T]) -> T:
     rank may work in a directory of its own.
     """
     keys = collect(key, "naming its input")
-    firsts = [keys.index(each) for each in keys]
-    if not any(firsts):
+    firsts = [keys.index(each) for each in keys]  # for each rank, the first that has its key
+    if set(firsts) == {0}:
         return on_root(task)
     result: Any = None
     with agreed():
@@ -200,72 +327,53 @@ def together(call: str) -> Iterator[None]:
         yield
         return
     meet(f"is in {call}")
-    outer, _state.call = _state.call, call
+    ranks = group()
+    outer, ranks.call = ranks.call, call
     try:
         yield
     except BaseException as error:
-        patience = LONG_PATIENCE if isinstance(error, Exception) else _SHORT_PATIENCE
         try:
-            _meetings().give_up_call(math.inf if is_on_all_ranks(error) else patience)
+            ranks.meetings.give_up_call(_patience_after(error))
         except (TimeoutError, KeyboardInterrupt):
-            _abort(error, partial(traceback.print_exception, error))
+            failures.abort(_start(), error, partial(traceback.print_exception, error))
         raise
     finally:
-        _state.call = outer
+        ranks.call = outer
 
 
-@contextmanager
-def alone() -> Iterator[None]:
-    """Let this rank work as if it were the only one."""
-    before = _state.alone
-    _state.results_differ |= size() > 1
-    _state.alone = before or size() > 1
-    try:
-        yield
-    finally:
-        _state.alone = before
+def _patience_after(error: BaseException) -> float:
+    """The seconds for which a rank waits for its group, with an error that may yet be caught."""
+    if is_on_all_ranks(error):
+        return math.inf
+    return LONG_PATIENCE if isinstance(error, Exception) else _SHORT_PATIENCE
 
 
 def fail_together(
     error: BaseException, report: Callable[[], None], patience: float = PATIENCE
 ) -> None:
-    """Report a fatal error, once if several ranks have it. Abort if the others do not end too."""
-    if size() == 1 or _state.ended or sys.modules["mpi4py.MPI"].Is_finalized():
+    """Report a fatal error, once if several ranks have it. Abort if the job does not end too."""
+    if job_size() == 1 or _state.ended or sys.modules["mpi4py.MPI"].Is_finalized():
         report()
         return
     _state.ended = True
+    words = failures.in_words(error)
     try:
-        errors = _meetings().leave(words := f"{type(error).__name__}: {error}", patience)
+        errors = _state.job.meetings.leave(words, patience)
     except (TimeoutError, KeyboardInterrupt):
-        _abort(error, report)
-    if errors.index(words) == rank():
+        failures.abort(_start(), error, report)
+    if errors.index(words) == _start().rank:
         report()
         sys.stderr.flush()
 
 
 def leave() -> None:
-    """At the end of the script: wait for the other ranks, and tell any that calls for this one."""
+    """At the end of the script: wait for the job's ranks, and tell any that calls for this one."""
     if not _state.ended:
         _state.ended = True
         try:
-            _meetings().leave(None, math.inf)
+            _state.job.meetings.leave(None, math.inf)
         except (TimeoutError, KeyboardInterrupt):
-            _abort(KeyboardInterrupt(), lambda: None)
-
-
-def _abort(error: BaseException, report: Callable[[], None]) -> NoReturn:
-    interrupted = isinstance(error, KeyboardInterrupt)
-    code = 128 + signal.SIGINT if interrupted else getattr(error, "code", 1)
-    try:
-        what = "was interrupted" if interrupted else f"failed alone, by {type(error).__name__}"
-        print(f"Rank {_start().rank} {what}. That ends the job.", file=sys.stderr)
-        report()
-        for stream in (sys.stdout, sys.stderr):
-            stream.flush()
-        time.sleep(0.2)  # lets the launcher forward the message
-    finally:
-        _start().Abort(code if isinstance(code, int) and code % 256 else 1)
-        os._exit(1)
+            failures.abort(_start(), KeyboardInterrupt(), lambda: None)
 
 
 def _outermost_call() -> str:
@@ -273,17 +381,12 @@ def _outermost_call() -> str:
     name = ""
     frame: FrameType | None = sys._getframe()
     while frame:
-        if (module := frame.f_globals.get("__name__", "")).startswith("tdsez_fem."):
-            name = "plot." * (".plot." in module) + frame.f_code.co_qualname
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith("tdsez_fem."):
+            prefix = "plot." if ".plot." in module else ""
+            name = prefix + frame.f_code.co_qualname
         frame = frame.f_back
     return name
-
-
-def _portable(error: BaseException | None) -> BaseException | None:
-    with suppress(Exception):
-        return pickle.loads(pickle.dumps(error))
-    kind = MemoryError if isinstance(error, MemoryError) else RuntimeError
-    return kind(f"{type(error).__name__}: {error}")
 
 
 def _report_once() -> None:
@@ -295,13 +398,15 @@ def _report_once() -> None:
     sys.excepthook = hook
 
 
-def _leave_warnings_to_root() -> None:
+def _leave_warnings_to_root(number_in_job: int) -> None:
     # Hidden rather than filtered, so that a filter which makes them errors stops every rank.
     show = warnings.showwarning
 
-    def show_others(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        own = _state.results_differ and _state.call is None
-        if own or not issubclass(category, AccuracyWarning):
+    def show_once(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+        # Asking MPI for the rank would fail once it is finalised.
+        is_root = number_in_job == group().root
+        own = group().results_differ and group().call is None
+        if is_root or own or not issubclass(category, AccuracyWarning):
             show(message, category, *rest, **named)
 
-    warnings.showwarning = show_others
+    warnings.showwarning = show_once

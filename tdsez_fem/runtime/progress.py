@@ -77,7 +77,7 @@ class Progress:
 
     def _line_is_due(self, silence: float) -> bool:
         worth_saying = self._pace.seconds_left() is not None or silence >= 3 * LINE_GAP
-        first = worth_saying and self._done > 0 == self._done_at_last_line
+        first = worth_saying and self._done > 0 and self._done_at_last_line == 0
         news = first or self._done - self._done_at_last_line >= 0.1
         return silence >= (LINE_GAP if news else LONGEST_SILENCE)
 
@@ -105,7 +105,7 @@ class _Mark:
     time: float
     done: float
     longest_wait: float = 0.0
-    """For any progress, from this mark on."""
+    """The most seconds between two advances of the work, since this mark."""
 
 
 class _Pace:
@@ -130,7 +130,8 @@ class _Pace:
     def seconds_left(self) -> float | None:
         """None while one wait makes up most of the time that there is to judge by."""
         for mark in self._marks:
-            if (span := self._time - mark.time) > 2 * mark.longest_wait:
+            span = self._time - mark.time
+            if span > 2 * mark.longest_wait:
                 return span * (1 - self._done) / (self._done - mark.done)
         return None
 

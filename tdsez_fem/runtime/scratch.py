@@ -12,6 +12,7 @@ def private_folder() -> Path | None:
         folder = Path(tempfile.gettempdir(), f"tdsez-fem-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
         # What lies there is loaded as code, so nobody else may be able to put it there.
-        if (status := folder.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
             return folder
     return None

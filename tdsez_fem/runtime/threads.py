@@ -24,11 +24,11 @@ _state = threading.local()
 
 @cache
 def count() -> int:
-    """`OMP_NUM_THREADS`; or else one for each of several ranks, and all cores for a lone one."""
+    """`OMP_NUM_THREADS`; or else all cores in a job of one rank, and one in any other."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         with suppress(KeyError, ValueError):
             return max(1, int(os.environ[name].split(",")[0]))
-    if parallel.size() > 1:
+    if parallel.job_size() > 1:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):  # a container may see more cores than it is granted
@@ -59,11 +59,11 @@ def working(entries: int) -> Iterator[None]:
 def in_parts[T](task: Callable[[slice], T], length: int, entries: int) -> list[T]:
     """Run a task on slices that cover an index, for work on so many entries in all."""
     pool = getattr(_state, "pool", None)
-    if pool is None or (parts := min(count(), length, entries // _WORTH_A_THREAD)) < 2:
+    parts = min(count(), length, entries // _WORTH_A_THREAD) if pool else 1
+    if pool is None or parts < 2:
         return [task(slice(0, length))]
-    first, *others = (
-        slice(*ends) for ends in pairwise(length * n // parts for n in range(parts + 1))
-    )
+    edges = [length * n // parts for n in range(parts + 1)]
+    first, *others = (slice(start, stop) for start, stop in pairwise(edges))
     waiting = [pool.submit(task, part) for part in others]
     _state.pool = None  # a part does not split again
     try:
