@@ -1,4 +1,27 @@
-"""Applies coefficients that are no sum over the axes: to the Gauss points, multiply, and back."""
+"""Applies coefficients that are no sum over the axes, by sum factorisation.
+
+The matrix of a term ∫ f φ ψ is never formed. With B_d the values of axis d's modes at its Gauss
+points, and W_d their weights, its product with the coefficients c is
+
+    (B_xᵀW_x ⊗ B_yᵀW_y ⊗ B_zᵀW_z) diag(f) (B_x ⊗ B_y ⊗ B_z) c.
+
+Each Kronecker product is applied one axis at a time, by one real matrix product. For n modes on
+each of three axes that takes O(n⁴) operations, where the matrix would take O(n⁶). Where ψ or φ is
+differentiated along an axis, that axis's B holds the modes' slopes instead, on the right or left.
+
+The arrays on the way there, and in reverse on the way back:
+
+    block       [x mode, y mode, z mode]            complex; the ranks share x
+    planes      [y point, x mode, part, z mode]     real; the ranks share y
+    at points   [y point, x point, part, z point]   real; a few planes at a time
+
+`part` runs over the real and the imaginary part, or over the first alone if the block is real. In
+2D the last index has length 1.
+
+An axis is *halved* if it has even and odd modes and f is even along it. The even and the odd part
+of ψ are then evaluated apart, each on the left half of the points, which halves the work. Its point
+index runs over that half twice: for the even part, and then for the odd.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -12,203 +35,259 @@ from ...linalg import slabs
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, blocks, single
 from ...runtime import parallel, threads
 from .axis import Modes
-from .samples import Samples
+from .samples import Samples, X, Y, Z, dense_index
 
-_BATCH = 80_000  # Gauss points at a time: more leave the cache, and with fewer, threads queue
+_POINTS_AT_ONCE = 80_000  # more leave the cache, and with fewer, threads queue
 
-type Kind = tuple[bool, bool]
-"""On one axis: whether φ is differentiated, and whether only one of φ and ψ is."""
+
+class Kind(NamedTuple):
+    """What a term does along one axis, as far as that decides the matrix of the way back."""
+
+    phi_differentiated: bool
+    changes_parity: bool
 
 
 class SampledTerm(NamedTuple):
+    """weight ∫ f φ ψ, where φ is the test function and ψ the one that the term is applied to."""
+
     f: Samples
     on_phi: int | None = None
+    """The axis along which φ is differentiated, if any."""
     on_psi: int | None = None
+    """The axis along which ψ is differentiated, if any."""
     weight: float = 1.0
 
     def crosses(self, axis: int) -> bool:
         """Whether its derivatives turn even functions of a coordinate into odd ones."""
         return (self.on_phi == axis) != (self.on_psi == axis)
 
+    def kind(self, axis: int) -> Kind:
+        return Kind(self.on_phi == axis, self.crosses(axis))
+
 
 class _Tables(NamedTuple):
-    forward: list[list[AxisMatrix]]
-    """For each axis: to the values at its Gauss points, and to the slopes."""
+    """All the factors of the product, in one precision."""
+
+    forward: list[dict[bool, AxisMatrix]]
+    """B, of shape (points, modes): for each axis, and by whether ψ is differentiated along it."""
     back: list[dict[Kind, AxisMatrix]]
-    values: list[Array]
-    """Each term's coefficient."""
+    """BᵀW, of shape (modes, points): for each axis, and by the kind of the term."""
+    coefficients: list[Array]
+    """Each term's weight times its f, indexed [y point, x point, 1, z point]."""
 
 
 class AtGaussPoints:
-    """A sum of terms by sum factorisation: one real matrix product for each axis, each way.
+    """A sum of terms, which is called on a block of coefficients and works in its precision.
 
-    Terms share those products as far as their derivatives agree. The precision is the block's.
+    Terms share the matrix products as far as their derivatives agree.
     """
 
     def __init__(self, modes: Sequence[Modes], terms: Sequence[SampledTerm]) -> None:
-        self._terms, self._length = terms, len(modes[0].energies)
+        self._terms = terms
+        self._x_modes = len(modes[X].energies)
+        self._has_z = len(modes) == 3
         even = frozenset.intersection(*(term.f.even for term in terms))
-        halved = [bool(m.evens) and d in even for d, m in enumerate(modes)]
+        halved = [m.evens > 0 and d in even for d, m in enumerate(modes)]
         forward, back = zip(*map(_transforms, modes, halved), strict=True)
-        values = [_at_used_points(term, modes, halved) for term in terms]
-        self._double = _Tables(list(forward), list(back), values)
+        coefficients = [_at_used_points(term, modes, halved) for term in terms]
+        self._double = _Tables(list(forward), list(back), coefficients)
         self._single = cache(self._in_single)
 
     def __call__(self, block: Array) -> Array:
         tables = self._single() if block.dtype == np.complex64 else self._double
         planes = self._to_planes(block, tables)
-        kinds = {_kind(term, 1) for term in self._terms}
-        like = next(iter(planes.values()))
-        results = {kind: np.empty_like(like) for kind in kinds}
+        template = next(iter(planes.values()))  # all planes have one shape
+        y_kinds = {term.kind(Y) for term in self._terms}
+        integrals = {kind: np.empty_like(template) for kind in y_kinds}
 
-        def task(part: slice) -> None:
-            for batch in self._batches(part, tables):
+        def task(y_points: slice) -> None:
+            for batch in _batches(y_points, tables):
                 at_points = self._to_points(planes, batch, tables)
                 for kind, total in self._from_points(at_points, batch, tables).items():
-                    results[kind][batch] = total
+                    integrals[kind][batch] = total
 
-        threads.in_parts(task, len(like), like.size)
-        return self._from_planes(results, block, tables)
-
-    def _batches(self, part: slice, tables: _Tables) -> list[slice]:
-        f = tables.values[0]
-        count = max(1, _BATCH * len(f) // max(f.size, 1))
-        return [slice(j, min(j + count, part.stop)) for j in range(part.start, part.stop, count)]
+        threads.in_parts(task, len(template), template.size)
+        return self._from_planes(integrals, block, tables)
 
     def _to_planes(self, block: Array, tables: _Tables) -> dict[bool, Array]:
-        """Values or slopes along y at this rank's y points, as [y, x, real or imaginary, z]."""
-        real = not block.flat[:1].imag.any() and not block.imag.any()
-        parts = 1 if all(parallel.collect(real)) else 2  # an eigenproblem is half the work
-        nx, ny, *nz = block.shape
-        split = np.empty((ny, nx, parts, *(nz or [1])), block.real.dtype)
-        source = block.reshape(nx, ny, *split.shape[3:]).swapaxes(0, 1)
-
-        def fill(part: slice) -> None:
-            for i, values in enumerate((source[part].real, source[part].imag)[:parts]):
-                split[part, :, i] = values
-
-        threads.in_parts(fill, ny, block.size)
-        return {
-            slope: slabs.to_rows(
-                slabs.along_local(tables.forward[1][slope], split, 0), self._length
+        """Apply B_y. The planes of ψ and of ∂ψ/∂y, by whether they are differentiated."""
+        # One entry usually shows that a block is complex, and spares the look at all of them.
+        is_real = not block.flat[:1].imag.any() and not block.imag.any()
+        parts = 1 if all(parallel.collect(is_real)) else 2  # so an eigenproblem is half the work
+        split = _split_parts(block, parts)
+        planes = {}
+        for differentiated in {term.on_psi == Y for term in self._terms}:
+            matrix = tables.forward[Y][differentiated]
+            planes[differentiated] = slabs.to_rows(
+                slabs.along_local(matrix, split, 0), self._x_modes
             )
-            for slope in {term.on_psi == 1 for term in self._terms}
-        }
+        return planes
 
     def _to_points(
         self, planes: dict[bool, Array], batch: slice, tables: _Tables
     ) -> dict[int | None, Array]:
-        """ψ and those of its derivatives that the terms need, on a few planes."""
-        along_z: dict[tuple[bool, bool], Array] = {}
-        result = {}
-        for axis in {term.on_psi for term in self._terms}:
-            if (key := (axis == 1, axis == 2)) not in along_z:
-                along_z[key] = planes[axis == 1][batch]
-                if len(tables.forward) == 3:
-                    along_z[key] = _on_z(tables.forward[2][axis == 2], along_z[key])
-            result[axis] = _on_x(tables.forward[0][axis == 0], along_z[key])
-        return result
+        """Apply B_z and B_x to a few planes. ψ at the points, by the axis of its derivative."""
+        after_z: dict[tuple[bool, bool], Array] = {}  # ψ and ∂ψ/∂x are the same up to there
+        at_points = {}
+        for derivative in {term.on_psi for term in self._terms}:
+            on_x, on_y, on_z = derivative == X, derivative == Y, derivative == Z
+            if (on_y, on_z) not in after_z:
+                values = planes[on_y][batch]
+                if self._has_z:
+                    values = _along_z(tables.forward[Z][on_z], values)
+                after_z[on_y, on_z] = values
+            at_points[derivative] = _along_x(tables.forward[X][on_x], after_z[on_y, on_z])
+        return at_points
 
     def _from_points(
         self, at_points: dict[int | None, Array], batch: slice, tables: _Tables
     ) -> dict[Kind, Array]:
-        sums: dict[tuple[Kind, Kind], Array] = {}
-        for term, f in zip(self._terms, tables.values, strict=True):
+        """Multiply by f, and apply BᵀW along x and z. The planes, by their terms' kind along y.
+
+        Terms are added up as soon as the matrices that remain to be applied to them are the same.
+        """
+        may_overwrite = len(at_points) == len(self._terms)  # no two terms read one array
+        after_x: dict[tuple[Kind, Kind], Array] = {}
+        for term, f in zip(self._terms, tables.coefficients, strict=True):
             psi = at_points[term.on_psi]
-            product = np.multiply(
-                psi, f[batch], out=psi if len(at_points) == len(self._terms) else None
-            )
-            _accumulate(
-                sums,
-                (_kind(term, 1), _kind(term, 2)),
-                _on_x(tables.back[0][_kind(term, 0)], product),
-            )
-        result: dict[Kind, Array] = {}
-        for (on_y, on_z), total in sums.items():
-            _accumulate(
-                result, on_y, _on_z(tables.back[2][on_z], total) if len(tables.back) == 3 else total
-            )
-        return result
+            product = np.multiply(psi, f[batch], out=psi if may_overwrite else None)
+            integral = _along_x(tables.back[X][term.kind(X)], product)
+            _accumulate(after_x, (term.kind(Y), term.kind(Z)), integral)
+        planes: dict[Kind, Array] = {}
+        for (y_kind, z_kind), integral in after_x.items():
+            if self._has_z:
+                integral = _along_z(tables.back[Z][z_kind], integral)
+            _accumulate(planes, y_kind, integral)
+        return planes
 
     def _from_planes(self, planes: dict[Kind, Array], like: Array, tables: _Tables) -> Array:
-        sums: dict[None, Array] = {}
-        for kind, values in planes.items():
-            matrix = tables.back[1][kind]
-            _accumulate(
-                sums, None, slabs.along_local(matrix, slabs.to_columns(values, matrix.shape[1]), 0)
-            )
-        split, result = sums[None].swapaxes(0, 1), np.empty_like(like)
-        target = result.reshape(*split.shape[:2], split.shape[3])
+        """Apply BᵀW along y, and add up. The result is a block of the shape and type of `like`."""
 
-        def fill(part: slice) -> None:
-            target[part].real = split[part, :, 0]
-            target[part].imag = split[part, :, 1] if split.shape[2] == 2 else 0
+        def integral(kind: Kind) -> Array:
+            matrix = tables.back[Y][kind]
+            return slabs.along_local(matrix, slabs.to_columns(planes[kind], matrix.shape[1]), 0)
 
-        threads.in_parts(fill, len(target), result.size)
-        return result
+        first, *others = planes
+        total = integral(first)
+        for kind in others:
+            total += integral(kind)
+        return _join_parts(total, like)
 
     def _in_single(self) -> _Tables:
-        forward, back, values = self._double
+        forward, back, coefficients = self._double
         return _Tables(
-            [list(map(single, pair)) for pair in forward],
-            [{kind: single(matrix) for kind, matrix in axis.items()} for axis in back],
-            [f.astype(np.float32) for f in values],
+            [{key: single(matrix) for key, matrix in axis.items()} for axis in forward],
+            [{key: single(matrix) for key, matrix in axis.items()} for axis in back],
+            [f.astype(np.float32) for f in coefficients],
         )
 
 
 def reader(term: SampledTerm, axis: int, modes: Modes, halved: bool = False) -> sparse.csr_array:
-    """From a coefficient's dense samples to the points at which an axis's modes are integrated.
+    """The matrix from a term's dense samples along an axis to the points that are integrated over.
 
-    An even integrand is twice its integral over the left half. So modes of one parity meet only the
-    part of f that makes it even. Where f is even, each parity has the left half to itself.
+    Those are all the Gauss points; or on a halved axis, their left half twice; or for modes of one
+    parity, their left half once. Between such modes φψ is even, or odd if the term has a single
+    derivative along the axis. So only that part of f counts which has the same parity,
+    (f(x) ± f(−x))/2, and the integral is twice that over the left half.
     """
-    full = term.f.unfolding(axis, len(modes.line.points))
-    left = np.arange(full.shape[0] // 2)
+    to_all_points = term.f.unfolding(axis, len(modes.line.points))
+    count = to_all_points.shape[0]
+    left = np.arange(count // 2)
     if modes.parity:
-        return (full[left] + (-1) ** term.crosses(axis) * full[-1 - left]) / 2
-    return full[np.append(left, left)] if halved else full
+        mirror_images = count - 1 - left
+        sign = -1 if term.crosses(axis) else 1
+        return (to_all_points[left] + sign * to_all_points[mirror_images]) / 2
+    return to_all_points[np.append(left, left)] if halved else to_all_points
 
 
 def _at_used_points(term: SampledTerm, modes: Sequence[Modes], halved: Sequence[bool]) -> Array:
+    """An entry of `_Tables.coefficients`. It shares the samples' memory if it can."""
     f = term.f.dense
     assert f is not None
-    for d, m in enumerate(modes):
-        matrix = reader(term, d, m, halved[d])
-        if matrix.shape[0] != matrix.shape[1] or (matrix.diagonal() != 1).any():
-            f = slabs.along(matrix, f, (1, 0, 2)[d])
-    f = f if term.weight == 1 else term.weight * f
-    return f.reshape(*f.shape[:2], 1, *(f.shape[2:] or [1]))
+    for axis, axis_modes in enumerate(modes):
+        matrix = reader(term, axis, axis_modes, halved[axis])
+        is_identity = matrix.shape[0] == matrix.shape[1] and (matrix.diagonal() == 1).all()
+        if not is_identity:
+            f = slabs.along(matrix, f, dense_index(axis))
+    if term.weight != 1:
+        f = term.weight * f
+    y_points, x_points, z_points = _in_three_dimensions(f.shape)
+    return f.reshape(y_points, x_points, 1, z_points)
 
 
-def _transforms(modes: Modes, halved: bool) -> tuple[list[AxisMatrix], dict[Kind, AxisMatrix]]:
-    half, evens = len(modes.line.points) // 2, modes.evens
-    used = slice(half if halved or modes.parity else None)
-    weights = modes.line.weights[used] * (2 if used.stop else 1)
-    forward: list[AxisMatrix] = []
+def _transforms(
+    modes: Modes, halved: bool
+) -> tuple[dict[bool, AxisMatrix], dict[Kind, AxisMatrix]]:
+    """One axis's entries of `_Tables.forward` and `_Tables.back`."""
+    weights = modes.line.weights
+    values, slopes = modes.tables
+    if halved or modes.parity:  # an even integrand gives twice its integral over the left half
+        left = slice(len(weights) // 2)
+        weights, values, slopes = 2 * weights[left], values[left], slopes[left]
+    even, odd = slice(modes.evens), slice(modes.evens, None)
+    forward: dict[bool, AxisMatrix] = {}
     back: dict[Kind, AxisMatrix] = {}
-    for slope, table in enumerate(t[used] for t in modes.tables):
-        integrator = np.ascontiguousarray(table.T * weights)
-        forward.append(
-            ParityBlocks(table[:, :evens].copy(), table[:, evens:].copy()) if halved else table
-        )
-        for crossed in (False, True):
-            parts = integrator[:evens], integrator[evens:]
-            back[bool(slope), crossed] = ParityBlocks(*parts, crossed) if halved else integrator
+    for differentiated, B in ((False, values), (True, slopes)):
+        BtW = np.ascontiguousarray(B.T * weights)
+        forward[differentiated] = ParityBlocks(B[:, even].copy(), B[:, odd].copy()) if halved else B
+        for changes_parity in (False, True):
+            kind = Kind(differentiated, changes_parity)
+            back[kind] = ParityBlocks(BtW[even], BtW[odd], changes_parity) if halved else BtW
     return forward, back
 
 
-def _kind(term: SampledTerm, axis: int) -> Kind:
-    return term.on_phi == axis, term.crosses(axis)
+def _batches(y_points: slice, tables: _Tables) -> list[slice]:
+    """Cut a run of planes into batches of about `_POINTS_AT_ONCE`."""
+    f = tables.coefficients[0]
+    count = max(1, _POINTS_AT_ONCE * len(f) // max(f.size, 1))  # a slab may be empty
+    starts = range(y_points.start, y_points.stop, count)
+    return [slice(start, min(start + count, y_points.stop)) for start in starts]
+
+
+def _split_parts(block: Array, parts: int) -> Array:
+    """From a complex [x, y, z] to a real [y, x, part, z]."""
+    nx, ny, nz = _in_three_dimensions(block.shape)
+    source = block.reshape(nx, ny, nz).swapaxes(0, 1)
+    split = np.empty((ny, nx, parts, nz), block.real.dtype)
+
+    def fill(y: slice) -> None:
+        split[y, :, 0] = source[y].real
+        if parts == 2:
+            split[y, :, 1] = source[y].imag
+
+    threads.in_parts(fill, ny, block.size)
+    return split
+
+
+def _join_parts(split: Array, like: Array) -> Array:
+    """From a real [y, x, part, z] to a complex block of the shape and type of `like`."""
+    ny, nx, parts, nz = split.shape
+    source = split.swapaxes(0, 1)
+    block = np.empty_like(like)
+    target = block.reshape(nx, ny, nz)
+
+    def fill(x: slice) -> None:
+        target[x].real = source[x, :, 0]
+        target[x].imag = source[x, :, 1] if parts == 2 else 0
+
+    threads.in_parts(fill, nx, block.size)
+    return block
+
+
+def _in_three_dimensions(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return shape if len(shape) == 3 else (*shape, 1)
 
 
 def _accumulate[K](sums: dict[K, Array], key: K, values: Array) -> None:
+    """Add values to one of some sums. The first of a sum are kept, and later overwritten."""
     if key in sums:
         sums[key] += values
     else:
         sums[key] = values
 
 
-def _on_z(matrix: AxisMatrix, planes: Array) -> Array:
+def _along_z(matrix: AxisMatrix, planes: Array) -> Array:
+    """Apply a matrix to the last index, in one product for all the lines."""
     lines = planes.reshape(-1, planes.shape[-1])
     result = np.empty((len(lines), matrix.shape[0]), planes.dtype)
     for rows, columns, entries in blocks(matrix):
@@ -216,11 +295,14 @@ def _on_z(matrix: AxisMatrix, planes: Array) -> Array:
     return result.reshape(*planes.shape[:-1], -1)
 
 
-def _on_x(matrix: AxisMatrix, planes: Array) -> Array:
-    if planes.shape[3] == 1:  # in 2D a plane is a line, and x is best taken as the last index
-        return _on_z(matrix, planes[..., 0].swapaxes(1, 2)).swapaxes(1, 2)[..., None]
-    source = planes.reshape(*planes.shape[:2], -1)
-    result = np.empty((len(planes), matrix.shape[0], source.shape[2]), planes.dtype)
+def _along_x(matrix: AxisMatrix, planes: Array) -> Array:
+    """Apply a matrix to the second index of [y, x, part, z], in one product for each plane."""
+    ny, nx, parts, nz = planes.shape
+    if nz == 1:  # in 2D those would be tiny, so x is taken as the last index
+        x_last = planes[..., 0].swapaxes(1, 2)  # [y, part, x]
+        return _along_z(matrix, x_last).swapaxes(1, 2)[..., None]
+    source = planes.reshape(ny, nx, parts * nz)
+    result = np.empty((ny, matrix.shape[0], parts * nz), planes.dtype)
     for rows, columns, entries in blocks(matrix):
         np.matmul(entries, source[:, columns], out=result[:, rows])
-    return result.reshape(len(planes), -1, *planes.shape[2:])
+    return result.reshape(ny, -1, parts, nz)
