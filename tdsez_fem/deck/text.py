@@ -1,25 +1,21 @@
 """From a deck's bytes, however an editor saved them, to its `key = value` lines."""
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
 from typing import NamedTuple
+
+from ..textfiles import decoding
 
 LARGEST_DECK = 1_000_000
 """In bytes."""
 BAD_KEY, BAD_VALUE = 2, 3
 """TDSE-Z's exit codes."""
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Not Unicode's own folding, which would make 102 of 10².
 _TYPOGRAPHY = str.maketrans("−–‐‑﹣－×＝，", "------*=,", "\x1a")
 _KEY = re.compile(r"([^\[\]]*?)\s*(?:\[\s*(.+?)\s*\])?")
+_LONGEST_KEY = 200  # characters, since the pattern above is slow on a long text that it rejects
 _QUOTED = re.compile(r"""(["'])([^"']*)\1""")
 
 
@@ -58,34 +54,19 @@ def read(path: Path) -> str:
         raise DeckError(f"cannot read the deck {str(path)!r}: {error.strerror}") from None
     if len(content) > LARGEST_DECK:
         raise DeckError(f"{path}: a deck may have {LARGEST_DECK:,} bytes at most")
-    if "\0" in (text := decode(content)):
+    text = decode(content)
+    if "\0" in text:
         raise DeckError(f"{path}: this is no text file")
     return text
 
 
 def decode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    for encoding, high_bytes in (("utf-16-le", content[1::2]), ("utf-16-be", content[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return content.decode(encoding, "replace")
-    # Line by line, so that one comment in an old code page does not garble the rest.
-    return "".join(map(_decode_line, content.splitlines(keepends=True)))
-
-
-def _decode_line(line: bytes) -> str:
-    statement, mark, comment = line.partition(b"#")
-    try:
-        start = statement.decode()
-    except UnicodeDecodeError:
-        start = statement.decode("cp1252", "replace")
-    return start + (mark + comment).decode(errors="replace")
+    return decoding.decode_commented(content)
 
 
 def statements(text: str, source: str) -> list[tuple[str, str]]:
     """The place and the tidied text of each line that is more than a comment."""
-    lines = (tidy(line.partition("#")[0]) for line in re.split(r"\r\n|\r|\n", text))
+    lines = (tidy(line.partition("#")[0]) for line in decoding.split_lines(text))
     return [(f"{source}, line {n}", line) for n, line in enumerate(lines, 1) if line]
 
 
@@ -96,9 +77,12 @@ def tidy(line: str) -> str:
 
 
 def split(place: str, statement: str) -> Entry | None:
-    """None if it is no `key = value`."""
+    """The entry that a statement makes, or None if it is no `key = value`."""
     key, sign, value = statement.partition("=")
-    if not sign or len(key) > 200 or not (match := _KEY.fullmatch(key.strip())) or not match[1]:
+    if not sign or len(key) > _LONGEST_KEY:
+        return None
+    match = _KEY.fullmatch(key.strip())
+    if not match or not match[1]:
         return None
     quoted = _QUOTED.fullmatch(value.strip())
     return Entry(place, match[1], match[2], (quoted[2] if quoted else value).strip())

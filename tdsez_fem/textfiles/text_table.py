@@ -1,6 +1,5 @@
 """Cuts a text file into lines of cells, whatever its encoding and its separator."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -9,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from .decoding import decode_table, split_lines
 from .numerals import is_number
 
 # Of two that fit equally, the first is taken: so a comma is a decimal mark if it can be one.
@@ -48,12 +48,13 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, skip_lines: int) -> Table:
-    texts = re.split(r"\r\n|\r|\n", _text(path))[skip_lines:]
+    texts = split_lines(_text(path))[skip_lines:]
     filled = [text for text in texts if text.strip()]
     sample = filled[:: 1 + len(filled) // _SAMPLE]
     layouts = {separator: _layout(sample, separator) for separator in SEPARATORS}
-    separator = max(SEPARATORS, key=lambda each: layouts[each][1])
-    numeric = layouts[separator][0]
+    fitting_lines = {separator: count for separator, (_, count) in layouts.items()}
+    separator = max(SEPARATORS, key=lambda each: fitting_lines[each])
+    numeric, _ = layouts[separator]
     numbered = enumerate(texts, skip_lines + 1)
     lines = [_line(number, text, separator, numeric) for number, text in numbered]
     return Table(lines, separator, numeric)
@@ -107,11 +108,7 @@ def _text(path: Path) -> str:
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook or an archive, not text; save the sheet as CSV")
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    text = text.rstrip("\0")  # some instruments fill up their last block
+    text = decode_table(content).rstrip("\0")  # some instruments fill up their last block
     if "\0" in text:
         raise ValueError(
             "this is no text; export it as text, or load it yourself for Pulse.from_arrays"
@@ -119,15 +116,3 @@ def _text(path: Path) -> str:
     return unicodedata.normalize("NFKC", text).translate(
         str.maketrans({"−": "-", "–": "-", "\x1a": "", "\ufeff": "", "\u200b": "", "\f": ""})
     )
-
-
-def _encoding(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # With no such mark, UTF-16 shows in the zero that goes with each Latin letter or digit.
-    for encoding, high_bytes in ("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2]):
-        if high_bytes.count(0) > 0.9 * len(high_bytes):
-            return encoding
-    return "utf-8"
