@@ -31,7 +31,8 @@ def _figures(
 ) -> Iterator[tuple[str, Callable[..., Any]]]:
     if result.system.V.available:
         yield "potential", partial(plot.potential, result.system, units=units)
-    if states := result.states if isinstance(result, Run) else result:
+    states = result.states if isinstance(result, Run) else result
+    if states:
         yield "states", partial(plot.states, states[:_MOST_STATES], units=units)
     if not isinstance(result, Run):
         return

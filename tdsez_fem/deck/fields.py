@@ -33,7 +33,8 @@ class Field:
 
     def frequency(self) -> float | None:
         """The greatest Omega of the polarised axes; else from the strongest component's zeros."""
-        if (named := max((self._deck["Omega" + axis] for axis in self.texts), default=0)) > 0:
+        named = max((self._deck["Omega" + axis] for axis in self.texts), default=0)
+        if named > 0:
             return named
         times, components = self.sampled()
         strongest = np.abs(components).max(axis=1).argmax()
@@ -43,19 +44,21 @@ class Field:
         if len(changes) < 3:
             return None
         along = partial(self, list(self.texts)[strongest])
-        first, last = (brentq(along, *times[i : i + 2], xtol=1e-14) for i in changes[[0, -1]])
+        # The first and the last zero, each between two samples, are so many half periods apart.
+        first, last = (brentq(along, times[i], times[i + 1], xtol=1e-14) for i in changes[[0, -1]])
         return np.pi * (len(changes) - 1) / (last - first)
 
     def returning_energy(self) -> float | None:
         """3.17 U_p, at unit mass; None for a field that does not oscillate."""
         peak = np.abs(self.sampled()[1]).max(initial=0)
-        if not peak or not (frequency := self.frequency()):
+        frequency = self.frequency() if peak else None
+        if not frequency:
             return None
         return RETURNING * (peak / (2 * frequency)) ** 2
 
 
 def binding_energy(deck: Deck) -> float:
-    """As TDSE-Z guesses it before there are states: by the target, or else hydrogen's."""
+    """TDSE-Z's guess before there are states: the target's depth, or else hydrogen's."""
     return -deck["TargetEigenvalue"] if deck["TargetEigenvalue"] < 0 else 0.5
 
 
@@ -75,7 +78,8 @@ def _components(deck: Deck, axes: str) -> dict[str, str]:
         )
     texts, used = {}, set[str]()
     for axis in polarised:
-        key = own if deck[own := "Laser" + axis.upper()] else "Laser"
+        own = "Laser" + axis.upper()
+        key = own if deck[own] else "Laser"
         if not deck[key] or (deck.legacy and key == "Laser"):
             also = "; a legacy deck does not use Laser" if deck.legacy else " or Laser"
             raise deck.error("Polarization", f"the field along {axis} needs {own}{also}")

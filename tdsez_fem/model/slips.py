@@ -91,7 +91,7 @@ def check_band_edges(bands: Sequence[Band], lengths: Sequence[float] | Array) ->
 
 
 def check_thicknesses(bands: Sequence[Band], thicknesses: Array, *, named: bool) -> None:
-    """Of a stack, with a band for each layer."""
+    """Check the thicknesses of a stack, given a band for each layer."""
     edges = np.array([band.band_edge for band in bands])
     suspects = np.array([t < _LEAST_LENGTH and not typed_in(nm, t) for t in thicknesses])  # metres
     suspects &= np.abs(edges).max() < _NUCLEAR_ENERGY
@@ -113,7 +113,7 @@ def check_thicknesses(bands: Sequence[Band], thicknesses: Array, *, named: bool)
 
 
 def check_extent(extent: float, mass: float) -> None:
-    """Of any system. Who scales the mass to work in metres has a far greater one."""
+    """Check the size of any system. One that is meant in metres has a far greater mass."""
     if extent < _LEAST_LENGTH and extent * mass < 1 / 137:  # below the Compton wavelength
         warn(
             f"lengths are in bohr, not metres, so the mesh is only {extent / nm:.2g} nm across; "
@@ -133,7 +133,7 @@ def check_bias(bias: float, bands: Sequence[Band], thicknesses: Array, *, named:
 
 
 def check_added_field(places: Array, potential: Array) -> None:
-    """Of a potential that is added to band edges, at some places, indexed [point, axis]."""
+    """Check a potential that is added to band edges, at places indexed [point, axis]."""
     if not np.isfinite(potential).all():
         return
     design = np.column_stack([places - places.mean(axis=0), np.ones(len(places))])
@@ -148,7 +148,7 @@ def check_added_field(places: Array, potential: Array) -> None:
 
 
 def check_mesh(bands: Sequence[Band], nodes: Array, well: Array, *, named: bool) -> None:
-    """Of a heterostructure, from all its nodes and those of its lowest band edge."""
+    """Check a heterostructure's size, from all its nodes and those of its lowest band edge."""
     lengths = sizes(nodes)
     extent, core = np.ptp(nodes, axis=0).max(), np.ptp(well, axis=0).max()
     if extent < _LEAST_LENGTH:  # the System has said so
@@ -182,7 +182,7 @@ def is_device(extent: float, mass: Array) -> bool:
 
 
 def check_steps(extent: float, potential: Array, mass: Array) -> None:
-    """Of a device that is given by V and m, from samples of both."""
+    """Check a device that is given by V and m, from samples of both."""
     heights = np.unique(potential)
     step = heights[-1] - heights[0]
     if len(heights) > _FEW_HEIGHTS or not (typed_in(nm, extent) and typed_in(hartree, step)):
@@ -194,7 +194,7 @@ def check_steps(extent: float, potential: Array, mass: Array) -> None:
 
 
 def check_near(near: float, potential: Array) -> None:
-    """Of the energy at which a semiconductor's levels are sought, with samples of V."""
+    """Check the energy at which a semiconductor's levels are sought, with samples of V."""
     lowest, highest = potential.min(), potential.max()
     if typed_in(meV, near) and near < highest + _HARD_WALL:
         return
@@ -210,7 +210,7 @@ def check_near(near: float, potential: Array) -> None:
 
 
 def check_laser(peak: float) -> None:
-    """Of the strongest field that drives a semiconductor."""
+    """Check the strongest field that drives a semiconductor."""
     if peak > _STRONGEST_LASER:
         warn(
             f"the laser's field is in atomic units, so its peak of {peak:.3g} is "
@@ -219,7 +219,7 @@ def check_laser(peak: float) -> None:
 
 
 def check_confinement(height: float, extent: float) -> None:
-    """Of a semiconductor's lowest level above its highest band edge."""
+    """Check the height of a semiconductor's lowest level above its highest band edge."""
     if height > _BAND_WIDTH and extent > _LEAST_LENGTH and not typed_in(nm, extent):
         warn(
             f"the lowest level is {height / eV:.3g} eV above the band edge. Lengths are in bohr, "
@@ -242,7 +242,7 @@ def _bare(thicknesses: Array) -> Array:
 
 
 def _all_lack_nm(edges: Array, thicknesses: Array, *, named: bool) -> bool:
-    """Of a semiconductor's stack."""
+    """Whether all the thicknesses of a semiconductor's stack look like bare nanometres."""
     bare = _bare(thicknesses)
     if thicknesses.sum() < 1 or (named and bare.all()):
         return True

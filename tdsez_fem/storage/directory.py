@@ -77,7 +77,7 @@ class Directory(os.PathLike[str]):
         return found[0] if found else None
 
     def names(self) -> list[str]:
-        """Those of all the calculations here."""
+        """The names of all the calculations here."""
         files = [p.stem for kind in ("static/EigenData", "td/ts") for p in self._files(kind)]
         folders = [folder.name.removeprefix("pieces_") for folder in self._folders()]
         return sorted({stem.partition("_")[2] for stem in files + folders} - {""})
@@ -110,13 +110,17 @@ class Directory(os.PathLike[str]):
             if not others and (keep_states or not states):
                 return
             for n in itertools.count(1):
+                target = self.root / f"previous-{n}"
                 with suppress(FileExistsError):
-                    (target := self.root / f"previous-{n}").mkdir()
+                    target.mkdir()
                     break
             for path in (*others, *states):
                 new = target / path.relative_to(self.root)
                 new.parent.mkdir(parents=True, exist_ok=True)
-                (shutil.copy2 if keep_states and path in states else shutil.move)(path, new)
+                if keep_states and path in states:
+                    shutil.copy2(path, new)
+                else:
+                    shutil.move(path, new)
             note(f"earlier results moved to {target}")
 
         parallel.on_root(move)

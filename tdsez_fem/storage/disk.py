@@ -63,7 +63,8 @@ def _checksum(path: Path, start: int, length: int) -> int | None:
     with path.open("rb") as stream:
         stream.seek(start)
         while length:
-            if not (data := stream.read(min(length, _READ_AT_ONCE))):
+            data = stream.read(min(length, _READ_AT_ONCE))
+            if not data:
                 return None
             result, length = zlib.crc32(data, result), length - len(data)
     return result

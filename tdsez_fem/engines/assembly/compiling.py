@@ -68,7 +68,7 @@ def _drop_claims(folder: Path) -> None:
 
 @cache
 def cache_folder() -> Path:
-    """One within DOLFINx's if that can be written; else this user's among temporary files."""
+    """The folder of compiled forms: in DOLFINx's cache, or else among the temporary files."""
     for folder in _candidates():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -85,11 +85,13 @@ def _candidates() -> Iterator[Path]:
 
 
 def _seed(folder: Path) -> None:
-    if not (seed := os.environ.get(SEED)) or Path(seed) == folder:
+    seed = os.environ.get(SEED)
+    if not seed or Path(seed) == folder:
         return
     claims_last = sorted(Path(seed).glob("lib*"), key=lambda path: path.suffix == ".c")
     for path in claims_last:
-        if not (target := folder / path.name).exists():
+        target = folder / path.name
+        if not target.exists():
             temporary = folder / f".{os.getpid()}.{path.name}"
             shutil.copyfile(path, temporary)
             temporary.replace(target)

@@ -122,7 +122,7 @@ class Expression:
         written = _names(self.tree)
         self._radial = not written.isdisjoint(radius)
         self.names = written | self.depends_on(self.tree)
-        """Those that the text used, but for functions. With r, that is all the coordinates."""
+        """The variables and constants that the text uses. r brings in all the coordinates."""
         if written & constants.keys():
             self.text = self._substituted(constants)
             self.tree = self._parse()
@@ -206,8 +206,9 @@ class Expression:
                 raise self._at(relations[1], "comparisons do not chain; write a < x && x < b")
             for token in tokens:
                 if token.type == "NAME" and token not in known:
-                    listed = f"; the variables are {', '.join(self.variables)}"
-                    hint = _hint(token) or listed * bool(self.variables)
+                    hint = _hint(token)
+                    if not hint and self.variables:
+                        hint = f"; the variables are {', '.join(self.variables)}"
                     if token in ("x", "y") and "rho" in self.variables:
                         hint += ", since x or y would break the cylinder's symmetry"
                     if token not in _HINTS:
@@ -229,7 +230,8 @@ class Expression:
         line = "".join(" " if character.isspace() else character for character in self.text)
         first = max(start - 200, 0)  # of a long text, the part about the fault
         line, mark = line[first : start + 200], " " * (start - first) + "^" * min(width, 200)
-        return ValueError(f"{self._name}{': ' * bool(self._name)}{problem}\n    {line}\n    {mark}")
+        subject = f"{self._name}: " if self._name else ""
+        return ValueError(f"{subject}{problem}\n    {line}\n    {mark}")
 
 
 @cache
@@ -245,7 +247,9 @@ def _depth(tree: lark.Tree[lark.Token]) -> int:
     deepest, waiting = 0, [(tree, 0)]
     while waiting:
         node, depth = waiting.pop()
-        deepest = max(deepest, depth := depth + (len(node.children) > 1))
+        if len(node.children) > 1:  # a node with one child adds no level
+            depth += 1
+        deepest = max(deepest, depth)
         waiting += [(child, depth) for child in node.children if isinstance(child, lark.Tree)]
     return deepest
 

@@ -129,7 +129,8 @@ def _from_interpolator(
     if isinstance(table, _TAKE_ROWS + _TAKE_AXES):  # these check the number of axes themselves
         return partial(_by_rows, table)
     surface = isinstance(table, interpolate.BivariateSpline)
-    if (axes := 2 if surface else 1) != len(variables):
+    axes = 2 if surface else 1
+    if axes != len(variables):
         raise ValueError(
             f"{name} is a {type(table).__name__} of {axes} variable(s), but must be a function of "
             f"({', '.join(variables)}). Say what it is given, as in "

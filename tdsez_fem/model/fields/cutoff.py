@@ -45,7 +45,7 @@ def pulse_return_energy(
 
 
 def sampled_return_energy(times: Array, field: Array) -> float | None:
-    """Likewise for a field that is known at even times, and indexed [time, axis]."""
+    """The greatest return energy in a field that is sampled evenly, and indexed [time, axis]."""
     if not field.any():
         return None
     ellipticity = _ellipticity_of_one_colour(times, field)
@@ -71,7 +71,7 @@ def _refined(times: Array) -> Array:
 
 
 def _steady_ellipticity(phasor: Array) -> float | None:
-    """That of a complex field, indexed [time, axis]; None if it changes."""
+    """The ellipticity of a complex field, indexed [time, axis]; None if it changes."""
     Z = phasor[_is_strong(phasor)]
     squares, linear = np.sum(np.abs(Z) ** 2, axis=1), np.abs(np.sum(Z**2, axis=1))
     ellipticities = np.sqrt(np.maximum(squares - linear, 0) / (squares + linear))

@@ -37,7 +37,8 @@ def _real(name: str, given: ArrayLike) -> Array:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if np.iscomplexobj(values):
         raise ValueError(f"{name} must be real. Of a complex field, give the real part")
-    if len(bad := np.argwhere(~np.isfinite(np.atleast_1d(values)))):
+    bad = np.argwhere(~np.isfinite(np.atleast_1d(values)))
+    if len(bad):
         raise ValueError(f"{name} must be finite, but its row {bad[0, 0]} is not")
     return values
 
@@ -61,14 +62,17 @@ def traces(
     """
     if times[0] > times[-1]:  # a delay stage that ran backwards
         times, values = times[::-1], values[::-1]
-    if len(stalls := np.flatnonzero(np.diff(times) <= 0)):
+    stalls = np.flatnonzero(np.diff(times) <= 0)
+    if len(stalls):
         a, b = times[stalls[0] : stalls[0] + 2]
         cause = ". Were they saved with too few digits?" if a == b else ""
         raise ValueError(f"the times in {source} must increase, but {b:g} follows {a:g}{cause}")
-    if not (peak := _peak(values)):
+    peak = _peak(values)
+    if peak == 0:
         raise ValueError(f"the field in {source} is zero throughout")
     values = values * (size / peak if is_peak else size)
-    check_field(peak := _peak(values))
+    peak = _peak(values)
+    check_field(peak)
     parts = [
         Trace(
             times=tuple((time_unit * (times - times[0])).tolist()),
@@ -93,7 +97,8 @@ def _directions(polarisation: Polarisation | None, values: Array) -> Array:
         return np.eye(3)[:count]
     if count > 1:
         raise ValueError(f"the field's {count} columns lie along x, y and z; drop polarisation=")
-    if np.shape(polarisation)[:-1] or (isinstance(polarisation, str) and len(polarisation) > 1):
+    several_letters = isinstance(polarisation, str) and len(polarisation) > 1
+    if np.ndim(polarisation) > 1 or several_letters:
         raise ValueError("a column gives the field along one direction; take one for each, and add")
     return axes_of(polarisation, None)[0][None]
 
@@ -104,7 +109,8 @@ def doubts(parts: Sequence[Trace]) -> Iterator[str]:
     E = E / _peak(E)  # [time, component]
     omega = parts[np.abs(E).max(axis=0).argmax()].frequency
     strength = np.linalg.norm(E, axis=1)
-    if (edge := strength[[0, -1]].max()) > 0.05:
+    edge = max(strength[0], strength[-1])
+    if edge > 0.05:
         yield f"starts or ends abruptly, at {edge:.0%} of its peak"
     if np.linalg.norm(np.trapezoid(E, t, axis=0)) * omega > 0.5:
         yield "has a net area, which would leave an electron drifting. Is its baseline at zero?"

@@ -141,8 +141,9 @@ class Pulse:
             repr((source.absolute(), columns, mark, skipped)),
             lambda: read_columns(source, columns, mark, skipped),
         )
+        name = repr(str(source))
         parts = measured.traces(
-            name := repr(str(source)),
+            name,
             found.times,
             found.values[:, None],
             time_unit=scale,

@@ -87,7 +87,8 @@ def check_sizes(given: Mapping[str, float], omega: float, length: float) -> None
             f"frequency={omega:g} is ω in atomic units, not in hertz. Multiply by a unit from "
             "tdsez_fem.units, as in frequency=375 * THz or frequency=1.55 * eV"
         )
-    if not _FEWEST_CYCLES < (cycles := omega * length / (2 * math.pi)) < _MOST_CYCLES:
+    cycles = omega * length / (2 * math.pi)
+    if not _FEWEST_CYCLES < cycles < _MOST_CYCLES:
         arguments = _quoted(given, "wavelength", "frequency", "cycles", "duration", "fwhm")
         raise ValueError(
             f"{arguments} make a pulse of {cycles:.3g} cycles. They are in atomic units: multiply "

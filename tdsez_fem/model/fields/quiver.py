@@ -32,10 +32,11 @@ class Quiver(NamedTuple):
     energy: float
     radius: float
     energies: Array
-    """Along x, y and z; likewise the radii."""
+    """The ponderomotive energy along each of x, y and z."""
     radii: Array
+    """The excursion along each of x, y and z."""
     frequency: float
-    """Of the colour that gives the most energy; likewise the field and the ellipticity."""
+    """This, the peak field and the ellipticity describe the colour that gives the most energy."""
     peak_field: float
     ellipticity: float
     highest_frequency: float
@@ -49,10 +50,9 @@ def quiver(parts: Sequence[Carrier | Trace], times: Array) -> Quiver:
         near = 1e-2 if isinstance(part, Trace) else 1e-9  # a measured frequency is less sharp
         omega = next((w for w in colours if abs(w / part.frequency - 1) < near), part.frequency)
         colours[omega] = colours.get(omega, 0) + part.phasor(times)
-    w, Z = (
-        np.array(list(colours))[:, None],
-        np.array(list(colours.values())),
-    )  # [colour, time, axis]
+    w = np.array(list(colours))[:, None]  # [colour, 1]
+    Z = np.array(list(colours.values()))  # the complex amplitudes, [colour, time, axis]
+    # The half axes a and b of the ellipse Re(Z exp(−iωt)) have a² + b² = Z*·Z and a² − b² = |Z·Z|.
     squares, linear = np.sum(np.abs(Z) ** 2, axis=2), np.abs(np.sum(Z**2, axis=2))
     major, minor = np.sqrt((squares + linear) / 2), np.sqrt(np.maximum(squares - linear, 0) / 2)
     main = np.unravel_index(np.argmax(squares / w**2), squares.shape)
