@@ -26,6 +26,10 @@ class Shape(NamedTuple):
     def dimension(self) -> int:
         return len(self.corners[0])
 
+    @property
+    def is_simplex(self) -> bool:
+        return self.vertices == self.dimension + 1
+
 
 _TRIANGLE, _SQUARE = ((0, 0), (1, 0), (0, 1)), ((-1, -1), (1, -1), (1, 1), (-1, 1))
 

@@ -91,7 +91,8 @@ def used_nodes(contents: Contents) -> tuple[Array, Array]:
     blocks = contents.blocks_of(contents.dimension)
     used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
     tags, first, counts = np.unique(contents.node_tags, return_index=True, return_counts=True)
-    if len(missing := np.setdiff1d(used, tags, assume_unique=True)):
+    missing = np.setdiff1d(used, tags, assume_unique=True)
+    if len(missing):
         raise ValueError(f"a cell has the node {missing[0]}, which is not among its nodes")
     rows = first[np.searchsorted(tags, used)]
     if not np.isfinite(contents.positions).all():
@@ -162,14 +163,16 @@ def _of_one_kind(
     (element_type, rows), *others = cells.items()
     if not others and any(element_type in shape.element_types for shape in SHAPES):
         result = Simplices(nodes, rows, np.arange(len(rows)), np.arange(len(nodes)))
-        if not len(bad := _folded(gmsh, element_type, result)):
+        bad = _folded(gmsh, element_type, result)
+        if len(bad) == 0:
             return element_type, result
     else:
         # Simplices of a higher order follow a twisted cell more closely.
         for order in range(max(ELEMENTS[kind].order for kind in cells), 4):
             element_type = SIMPLICES[nodes.shape[1]].element_types[order - 1]
             result = into_simplices(gmsh, cells, nodes, order)
-            if not len(bad := _folded(gmsh, element_type, result)):
+            bad = _folded(gmsh, element_type, result)
+            if len(bad) == 0:
                 return element_type, result
     place = describe_place(result.nodes[result.cells[bad[0]]].mean(axis=0), plane, np.ptp(nodes))
     raise ValueError(

@@ -1,7 +1,6 @@
 """Reads Gmsh's .msh and .geo files, and writes .msh."""
 
 import json
-import math
 import os
 import tempfile
 from dataclasses import replace
@@ -22,7 +21,7 @@ from .meshing import raising_errors, saved
 from .product import ProductMesh, box, cylinder
 from .scripts import mesh_script
 from .size import Allowance
-from .unstructured import Mesh, UnstructuredMesh
+from .unstructured import UnstructuredMesh
 
 # A section of our own in the file, for what Gmsh has no word for. Other programs skip it.
 _SECTION, _FORMAT_VERSION = "TdsezFem", 1
@@ -49,12 +48,13 @@ def write(
 
     def save() -> None:
         allowance = Allowance.of(memory_limit, _GMSH_CELL, "writing this mesh", "Use fewer cells.")
-        cells = math.prod(len(axis) - 1 for axis in mesh.axes)
+        cells = mesh.cell_count
         if (needed := cells * allowance.per_cell) > allowance.limit:
             raise allowance.refusal(f"of {cells:,} cells needs about {needed / 1e9:.3g} GB")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            child.run(partial(_write, mesh, draft := Path(folder, target.name)))
+            draft = Path(folder, target.name)
+            child.run(partial(_write, mesh, draft))
             draft.replace(target)
 
     _require_one_mesh_for(target, mesh)
@@ -85,7 +85,7 @@ def _write(mesh: ProductMesh, target: Path, gmsh: Any, _: Path) -> None:
 
 def read(
     path: str | os.PathLike[str], unit: float = 1.0, *, memory_limit: float | None = None
-) -> Mesh:
+) -> ProductMesh | UnstructuredMesh:
     """Read a .msh file, or mesh a .geo script, and multiply its lengths by `unit`.
 
     A full grid of straight cells with no names of its own comes back as a product mesh, on which
@@ -97,7 +97,7 @@ def read(
     """
     source, unit = Path(path), positive_number("unit", unit)
 
-    def load() -> tuple[Mesh, list[str]]:
+    def load() -> tuple[ProductMesh | UnstructuredMesh, list[str]]:
         if not source.is_file():
             raise FileNotFoundError(f"there is no mesh file {str(source)!r}")
         try:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .elements import BRICKS
+from .coordinates import Side
 from .product import ProductMesh
 from .unstructured import UnstructuredMesh
 
@@ -14,7 +14,7 @@ WHOLE = "domain"
 
 def generate(mesh: ProductMesh) -> UnstructuredMesh:
     """Its nodes and cells, each numbered with the last axis fastest."""
-    shape, counts = BRICKS[mesh.dimension], [len(axis) for axis in mesh.axes]
+    shape, counts = mesh.shape, [len(axis) for axis in mesh.axes]
     nodes = np.column_stack([c.ravel() for c in np.meshgrid(*mesh.axes, indexing="ij")])
     numbers = np.arange(len(nodes)).reshape(counts)
     lowest = numbers[(slice(-1),) * mesh.dimension].reshape(-1, 1)
@@ -48,6 +48,6 @@ def build(gmsh: Any, mesh: ProductMesh) -> None:
     for dim, tag in model.getBoundary([body], oriented=False):
         lowest, highest = np.reshape(model.getBoundingBox(dim, tag), (2, 3))[:, : mesh.dimension]
         d = int(np.argmin(highest - lowest))
-        name = mesh.faces[2 * d + int(lowest[d] > mesh.bounds[d].mean())]
-        model.addPhysicalGroup(dim, [tag], name=name)
+        side = Side.HIGH if lowest[d] > mesh.bounds[d].mean() else Side.LOW
+        model.addPhysicalGroup(dim, [tag], name=mesh.ends(d)[side].name)
     model.mesh.generate(mesh.dimension)

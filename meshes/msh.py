@@ -119,8 +119,8 @@ def _sections(content: bytes) -> dict[str, bytes]:
 def _binary_types(header: bytes, version: float) -> dict[str, str]:
     """NumPy's names for the numbers of a binary file, which shows its byte order by a 1."""
     line, _, one = header.lstrip().partition(b"\n")
-    order = {b"\1\0\0\0\n": "<", b"\0\0\0\1\n": ">"}.get(one[:5], "<" * (one == b"\1\0\0\0"))
-    if not order:
+    order = {b"\1\0\0\0\n": "<", b"\1\0\0\0": "<", b"\0\0\0\1\n": ">"}.get(one[:5])
+    if order is None:
         raise ValueError("it is binary, but seems to have been saved or copied as text")
     size = int(line.split()[2]) if version == 4.1 else 8
     return {"int": f"{order}i4", "size": f"{order}u{size}", "real": f"{order}f8"}

@@ -1,7 +1,9 @@
 """Meshes that are the product of one to three axes."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,25 +11,30 @@ from numpy.typing import ArrayLike
 from tdsez_fem.arrays import Array
 from tdsez_fem.errors import one_of
 
-from .frame import AXIS_NAMES, CYLINDER_NAMES, Frame
+from .coordinates import CARTESIAN, CYLINDRICAL, RHO, CoordinateSystem, Side
+from .elements import BRICKS, Shape
+from .faces import PlaneFace
+from .interface import Mesh, Places
+
+if TYPE_CHECKING:
+    from .unstructured import UnstructuredMesh
 
 # A cut this near a breakpoint, as a share of the cell, moves the breakpoint and leaves no sliver.
 _SLIVER = 1e-3
+_APART = 1e-10  # of the greatest coordinate: grading adds no point nearer than this to a breakpoint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProductMesh(Frame):
+class ProductMesh(Mesh):
     """Intervals, rectangles or bricks. Made by `box` or `cylinder`."""
 
     axes: tuple[Array, ...]
     """The breakpoints of each axis."""
     interfaces: tuple[Array, ...]
     """For each axis, the breakpoints at which a spline may kink."""
-    cylindrical: bool = False
-
-    @property
-    def dimension(self) -> int:
-        return len(self.axes)
+    coordinate_system: CoordinateSystem
+    regions: Mapping[str, Array] = field(default_factory=dict, init=False)
+    """There are none."""
 
     @property
     def bounds(self) -> Array:
@@ -37,17 +44,81 @@ class ProductMesh(Frame):
     @property
     def faces(self) -> tuple[str, ...]:
         """The walls' names, low then high on each axis: "x-", "x+", "y-" and so on."""
-        return tuple(name + side for name in self.coordinates for side in "-+")
+        return tuple(face.name for face in self.plane_faces)
 
     @property
-    def axis_face(self) -> str | None:
-        """The face that is a cylinder's axis, and no wall."""
-        return "rho-" if self.cylindrical and self.axes[0][0] == 0 else None
+    def plane_faces(self) -> tuple[PlaneFace, ...]:
+        """In the order of `faces`."""
+        return tuple(face for axis in range(self.dimension) for face in self.ends(axis))
+
+    def ends(self, axis: int) -> tuple[PlaneFace, PlaneFace]:
+        return PlaneFace(self, axis, Side.LOW), PlaneFace(self, axis, Side.HIGH)
+
+    @property
+    def axis_face(self) -> str | None:  # LEGACY
+        return next((face.name for face in self.plane_faces if not face.has_area), None)
+
+    @property
+    def shape(self) -> Shape:
+        return BRICKS[self.dimension]
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(len(axis) - 1 for axis in self.axes)
+
+    def cell_widths(self) -> Array:
+        """Those of one axis's cells after another's."""
+        return np.concatenate([np.diff(axis) for axis in self.axes])
+
+    def cell_spans(self, axis: int) -> tuple[Array, Array]:
+        return self.axes[axis][:-1], self.axes[axis][1:]
+
+    def widths_at(self, axis: int, x: Array, cells: Array | None) -> Array:
+        breakpoints = self.axes[axis]
+        return np.diff(breakpoints)[np.searchsorted(breakpoints[1:-1], x)]
+
+    def grid_planes(self, axis: int) -> Array:
+        return self.axes[axis]
+
+    @property
+    def spanning_points(self) -> Array:
+        return self.bounds.T
+
+    def nearest_vertices(self, places: Array) -> Array:
+        pairs = zip(self.axes, places.T, strict=True)
+        return np.array([axis[np.abs(axis - x[:, None]).argmin(axis=1)] for axis, x in pairs]).T
+
+    def random_places(self, count: int, random: np.random.Generator) -> Places:
+        coordinates = []
+        for axis in self.axes:
+            in_cells = random.uniform(0, len(axis) - 1, count)
+            coordinates.append(np.interp(in_cells, np.arange(len(axis)), axis))
+        return Places(coordinates)
+
+    def graded_towards(self, places: Array, shares: Array) -> "ProductMesh":
+        """In 1D alone: on more axes, each cut would add a whole plane of cells."""
+        if self.dimension > 1:
+            return self
+        (axis,), (interfaces,), (name,) = self.axes, self.interfaces, self.coordinates
+        steps = np.outer(self.widths_at(0, places[:, 0], None), shares)
+        added = np.concatenate([places + steps, places - steps], axis=None)
+        added = added[(axis[0] < added) & (added < axis[-1])]
+        added = added[np.abs(added[:, None] - axis).min(axis=1) > _APART * np.abs(axis).max()]
+        cuts = [*interfaces, *places[:, 0], *added]
+        return product_mesh(self.coordinate_system, [axis], {name: cuts})
+
+    def as_product(self, purpose: str) -> "ProductMesh":
+        return self
+
+    def as_unstructured(self) -> "UnstructuredMesh":
+        from .generators import generate  # which needs this module
+
+        return generate(self)
 
     def __repr__(self) -> str:
         cells = " × ".join(str(len(axis) - 1) for axis in self.axes)
         extent = " × ".join(f"[{lo:g}, {hi:g}]" for lo, hi in self.bounds)
-        return f"{cells} cells on {extent} bohr" + " in (rho, z)" * self.cylindrical
+        return self.coordinate_system.qualify(f"{cells} cells on {extent} bohr")
 
 
 def box(
@@ -65,7 +136,7 @@ def box(
     """
     if not 1 <= len(axes) <= 3:
         raise ValueError(f"box takes one to three axes, not {len(axes)}")
-    return _product(AXIS_NAMES[: len(axes)], axes, interfaces, nuclei)
+    return product_mesh(CARTESIAN[len(axes)], axes, interfaces, nuclei)
 
 
 def cylinder(
@@ -82,20 +153,21 @@ def cylinder(
         interfaces: As for `box`, by "rho" or "z".
         nuclei: The z of each singular point on the axis.
     """
-    if (least := _checked("rho", rho)[0]) < 0:
-        raise ValueError(f"rho is a distance from the axis, and cannot start at {least:g}")
+    least = _checked(RHO.name, rho)[0]
     if np.ndim(nuclei) > 1:
         raise ValueError("a cylinder's nuclei lie on its axis: give the z of each")
     places = [(least, place) for place in np.ravel(nuclei)]
-    return replace(_product(CYLINDER_NAMES, (rho, z), interfaces, places), cylindrical=True)
+    return product_mesh(CYLINDRICAL, (rho, z), interfaces, places)
 
 
-def _product(
-    names: Sequence[str],
+def product_mesh(
+    coordinate_system: CoordinateSystem,
     axes: Sequence[ArrayLike],
     interfaces: Mapping[str, Sequence[float]] | None,
-    nuclei: Sequence[float | Sequence[float]],
+    nuclei: Sequence[float | Sequence[float]] = (),
 ) -> ProductMesh:
+    """`box`, in any coordinates."""
+    names = coordinate_system.names
     cuts: dict[str, list[float]] = {name: [] for name in names}
     for name, places in (interfaces or {}).items():
         cuts[one_of("an axis of interfaces", name, names)].extend(np.atleast_1d(places))
@@ -104,8 +176,13 @@ def _product(
             raise ValueError(f"each of the nuclei needs {len(axes)} coordinates, not {nucleus!r}")
         for name, place in zip(names, np.ravel(nucleus), strict=True):
             cuts[name].append(place)
-    pairs = [_cut(n, _checked(n, axis), cuts[n]) for n, axis in zip(names, axes, strict=True)]
-    return ProductMesh(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs))
+    cut_axes = []
+    for coordinate, axis in zip(coordinate_system.axes, axes, strict=True):
+        points = _checked(coordinate.name, axis)
+        coordinate.check_start(points[0])
+        cut_axes.append(_cut(coordinate.name, points, cuts[coordinate.name]))
+    breakpoints, kinks = zip(*cut_axes, strict=True)
+    return ProductMesh(breakpoints, kinks, coordinate_system)
 
 
 def _checked(name: str, axis: ArrayLike) -> Array:

@@ -1,4 +1,4 @@
-"""How wide a cell may be for a given wave, and an axis that is built on that."""
+"""The rules for how wide a cell may be, and an axis that is built on them."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,11 @@ from .size import check_axis
 
 _SPEED_ERROR = 1e-3  # a wave is resolved if its speed is this right
 
+# A cell of degree 8 that spans this phase k h gives energies to about 1e-12 of the band offset.
+LAYER_DEGREE, _LAYER_PHASE = 8, 2.5
+_FEWEST_IN_A_STACK = 24  # cells, for a potential so flat that it sets no wavelength
+_SPLINE_CELLS = 4  # for each Lagrange cell of that degree: a cell adds one unknown, not eight
+
 
 def greatest_phase(p: int, basis: str) -> float:
     """The k h at which the basis's dispersion relation gets the group velocity wrong."""
@@ -22,6 +27,32 @@ def greatest_phase(p: int, basis: str) -> float:
         return 2 * math.pi * ratio / (1 + ratio)
     # The error is about (p!/(2p)!)² (kh)^2p.
     return (_SPEED_ERROR * (math.factorial(2 * p) / math.factorial(p)) ** 2) ** (1 / (2 * p))
+
+
+def quarter_wavelength(wavenumber: float) -> float:
+    """TDSE-Z's rule for the widest cell, whatever the degree. Decks keep to it."""
+    return math.pi / (2 * wavenumber)
+
+
+def cells_in_layer(
+    thickness: float, stack: float, wavenumber: float, mass_contrast: float, basis: str
+) -> int:
+    """How many equal cells of `LAYER_DEGREE` give the levels of a layer to rounding.
+
+    Args:
+        stack: The thickness of all the layers.
+        mass_contrast: The change of the mass across the layer, over its least value.
+    """
+    cells = thickness * max(wavenumber / _LAYER_PHASE, _FEWEST_IN_A_STACK / stack)
+    cells += 2 * mass_contrast  # 1/m must be followed as well
+    if basis == "bspline":
+        cells *= _SPLINE_CELLS
+    return max(math.ceil(cells - 1e-9), 1)
+
+
+def narrowed(width: float, error_ratio: float, order: float) -> float:
+    """The width that multiplies a cell's error by a ratio, if the error goes as width^order."""
+    return width * error_ratio ** (1 / order)
 
 
 def strong_field(

@@ -46,7 +46,7 @@ def mesh_script(source: Path, memory_limit: float | None) -> tuple[Extracted, li
 def _stopping_at(commands: bytes, script: bytes) -> bytes:
     """The script with an Abort before some commands. That ends the script, and not Gmsh."""
     pattern = rb"%s|(?<![\w.])(%s)(?![\w.])" % (_COMMENT_OR_STRING, commands)
-    return re.sub(pattern, lambda m: b"Abort; " * bool(m[1]) + m[0], script, flags=re.DOTALL)
+    return re.sub(pattern, lambda m: b"Abort; " + m[0] if m[1] else m[0], script, flags=re.DOTALL)
 
 
 @contextmanager

@@ -80,16 +80,20 @@ def doubts_about(found: Extracted) -> list[str]:
 
     piece_of = components(sides.owners[sides.pairs], len(sides.simplices))
     pieces = f"{piece_of.max() + 1} separate pieces"
-    if len(seam := _seam(sides, found, piece_of)):
+    seam = _seam(sides, found, piece_of)
+    if len(seam):
         centres = sides.corners(seam).mean(axis=1)
         middle = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
         corners = sides.corners(seam).reshape(-1, found.mesh.dimension)
         lowest, highest = place(corners.min(axis=0)), place(corners.max(axis=0))
+        where = f"at {place(middle)}"
+        if lowest != highest:
+            where += f" and elsewhere between {lowest} and {highest}"
+        if piece_of.any():
+            where += f", and so form {pieces}"
         return [
-            f"has cells that do not conform, at {place(middle)}"
-            + f" and elsewhere between {lowest} and {highest}" * (lowest != highest)
-            + f", and so form {pieces}" * bool(piece_of.any())
-            + ". They touch or overlap without sharing their sides, as at a T-junction, a hanging "
+            f"has cells that do not conform, {where}. "
+            "They touch or overlap without sharing their sides, as at a T-junction, a hanging "
             f"node or duplicate nodes, and that seam acts as a wall. {_FUSE}. If you mean a slit, "
             "give its two faces a physical group of their own"
         ]

@@ -1,20 +1,22 @@
 """Any Gmsh mesh of one kind of cell, as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy  # its parts load on first use, which spares Gmsh's process the time
 
 from tdsez_fem.arrays import Array
 
+from . import interface
+from .coordinates import CARTESIAN, CoordinateSystem
 from .elements import SHAPES, Shape
-from .frame import Frame
+from .interface import Places
 from .product import ProductMesh
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class UnstructuredMesh(Frame):
+class UnstructuredMesh(interface.Mesh):
     """Nodes and cells, with Gmsh's physical groups. Made by `read`."""
 
     nodes: Array
@@ -27,10 +29,10 @@ class UnstructuredMesh(Frame):
     """The numbers of the cells in each physical group of cells."""
     boundaries: Mapping[str, Array]
     """A row of vertex numbers for each facet in each physical group of facets."""
+    coordinate_system: CoordinateSystem = field(init=False)
 
-    @property
-    def dimension(self) -> int:
-        return self.nodes.shape[1]
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinate_system", CARTESIAN[self.nodes.shape[1]])
 
     @property
     def bounds(self) -> Array:
@@ -51,9 +53,53 @@ class UnstructuredMesh(Frame):
         """`cells` without the nodes that only curve their sides: (cells, vertices)."""
         return self.cells[:, : self.shape.vertices]
 
+    @property
+    def cell_count(self) -> int:
+        return len(self.cells)
+
     def cell_widths(self) -> Array:
         """The greatest extent of each cell's vertices along an axis."""
         return np.ptp(self.nodes[self.cell_vertices], axis=1).max(axis=1)
+
+    def cell_spans(self, axis: int) -> tuple[Array, Array]:
+        x = self.nodes[self.cells, axis]  # [cell, node]
+        return x.min(axis=1), x.max(axis=1)
+
+    def widths_at(self, axis: int, x: Array, cells: Array | None) -> Array:
+        lows, highs = self.cell_spans(axis)
+        return (highs - lows)[cells]
+
+    def grid_planes(self, axis: int) -> Array:
+        return self.bounds[axis]
+
+    @property
+    def spanning_points(self) -> Array:
+        return self.nodes
+
+    def nearest_vertices(self, places: Array) -> Array:
+        return self.nodes[[np.abs(self.nodes - x).sum(axis=1).argmin() for x in places]]
+
+    def random_places(self, count: int, random: np.random.Generator) -> Places:
+        """Each is a mean of a cell's vertices, and so may lie just outside a curved cell."""
+        cells = random.integers(len(self.cells), size=count)
+        weights = random.dirichlet(np.ones(self.shape.vertices), count)
+        corners = self.nodes[self.cell_vertices[cells]]  # [point, vertex, coordinate]
+        return Places(list(np.einsum("pv,pvc->cp", weights, corners)), cells)
+
+    def scattered(self, count: int) -> Places:
+        """The centres of some cells, which lie within curved ones too."""
+        cells = np.random.default_rng(0).integers(len(self.cells), size=count)
+        return Places(list(self.nodes[self.cells[cells]].mean(axis=1).T), cells)
+
+    def graded_towards(self, places: Array, shares: Array) -> "UnstructuredMesh":
+        """Only Gmsh could, from the script that made it."""
+        return self
+
+    def as_product(self, purpose: str) -> ProductMesh:
+        raise ValueError(f"{purpose} needs a product mesh, from meshes.box")
+
+    def as_unstructured(self) -> "UnstructuredMesh":
+        return self
 
     def outer_facets(self, *, without: tuple[str, ...] = ()) -> Array:
         """The sorted vertices of each facet that only one cell has, less the named boundaries'."""
@@ -63,6 +109,15 @@ class UnstructuredMesh(Frame):
         facets = np.concatenate([facets, *(np.tile(self.boundaries[n], (2, 1)) for n in without)])
         facets, counts = np.unique(np.sort(facets, axis=1), axis=0, return_counts=True)
         return facets[counts == 1]
+
+    def surrounding_facets(self) -> Array:
+        """`outer_facets` without those of any hole: the connected piece that reaches leftmost."""
+        facets = self.outer_facets()
+        if self.dimension == 1:
+            return facets
+        piece = components(facets, len(self.nodes))
+        leftmost = facets.ravel()[self.nodes[facets.ravel(), 0].argmin()]
+        return facets[piece[facets[:, 0]] == piece[leftmost]]
 
     def __repr__(self) -> str:
         regions = f" in {', '.join(self.regions)}" if self.regions else ""
@@ -76,4 +131,4 @@ def components(elements: Array, nodes: int) -> Array:
     return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
-type Mesh = ProductMesh | UnstructuredMesh
+type Mesh = ProductMesh | UnstructuredMesh  # LEGACY: import it from .interface

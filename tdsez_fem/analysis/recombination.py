@@ -16,6 +16,7 @@ from ..results.states import States
 from ..spaces.wavefunction import Wavefunction
 
 _NOISE = 1e-20  # of the greatest strength: dipoles have ten digits
+_CLEAN_PHASE = 0.75  # of the greatest k h at which a wave keeps its speed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,10 +109,9 @@ def recombination(
 def _greatest_kinetic_energy(states: States) -> float:
     """Beyond it the mesh scatters a free electron, which makes minima of its own."""
     system = states.system
-    assert isinstance(system.mesh, ProductMesh)
-    (edges,) = system.mesh.axes
-    k = 0.75 * greatest_phase(system.order, system.basis) / np.diff(edges)
-    return float(np.min(k**2 / 2 * system.inverse_mass(Points([edges[:-1] + np.diff(edges) / 2]))))
+    lows, highs = system.mesh.cell_spans(0)
+    k = _CLEAN_PHASE * greatest_phase(system.order, system.basis) / (highs - lows)
+    return float(np.min(k**2 / 2 * system.inverse_mass(Points([(lows + highs) / 2]))))
 
 
 def _parity(psi: Wavefunction) -> float:

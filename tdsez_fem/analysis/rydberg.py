@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model.boundary import outer_faces
+from ..meshes.coordinates import Side
 from ..results.run import Run
 
 _MARGIN = 1.3  # the walls push some Rydberg states above the vacuum level, where they go unseen
@@ -27,9 +27,14 @@ class Room(NamedTuple):
 
 def room(run: Run) -> Room:
     mesh, absorber = run.system.mesh, run.inputs["absorber"] or {"width": 0.0, "faces": None}
-    faces = absorber["faces"] or outer_faces(run.system) or ()
-    extents = np.ptp(mesh.bounds, axis=1)
-    counts = np.array([sum(face[:-1] == name for face in faces) for name in mesh.coordinates])
+    boundary, extents = run.system.boundary, mesh.extents
+    named = absorber["faces"]
+    faces = boundary.faces_named("a face of the absorber", named) if named else boundary.outer_faces
+    open_ends = [
+        [any(face.closes(axis, side) for face in faces) for side in Side]
+        for axis in range(mesh.dimension)
+    ]
+    counts = np.sum(open_ends, axis=1)  # with one open end, the system lies at the other
     open_axes = counts > 0
     to_wall = min(extents[open_axes] / counts[open_axes]) if counts.any() else extents.min() / 2
     return Room(float(to_wall), max(float(to_wall) - absorber["width"], 0.1 * float(to_wall)))

@@ -72,7 +72,7 @@ def ionisation(run: Run, *, threshold: float | None = None) -> Ionisation:
     # They are all there if every state is, from the lowest to the first that is not bound.
     numbers = run.states.numbers
     whole = numbers is not None and set(range(bound.sum() + 1)) <= set(numbers.tolist())
-    unprojected = np.maximum(left - shares.sum(axis=1), 0) * (not whole)
+    unprojected = np.zeros_like(left) if whole else np.maximum(left - shares.sum(axis=1), 0)
     if unprojected[-1] > max(_DOUBT_OF_STATES * probability[-1], _ROUNDING):
         least = max(probability[-1] - unprojected[-1], 0)
         warn(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..meshes.product import ProductMesh
+from ..meshes.resolution import narrowed
 from ..model.system import System
 from ..spaces.wavefunction import Wavefunction
 from . import discontinuities
@@ -13,7 +13,8 @@ from .levels import POOR, Levels, named
 from .sampling import CellErrors
 
 _AIM = 0.05 * POOR  # of the advice
-_IN_TRIANGLE = 0.3  # in place of 1/p² at a cusp: hydrogen's errors hardly fall from degree 2 to 6
+_NEAR = 1.5  # widths from a cell's centre: a singularity within these is what spoils the cell
+_UNRESOLVED = 0.1  # of the kinetic energy: so great an error does not yet fall at its full order
 
 
 def with_cusps(
@@ -31,7 +32,7 @@ def with_cusps(
             continue
         densities = np.array([psi.density(*centre.place) for psi in states])
         for part in parts:
-            cells, factor = _beside(system, part, centre.place)
+            cells, factor = part.at_cusp(centre.place)
             errors = factor * abs(centre.strength) * part.widths[cells]
             part.errors[:, cells] += np.outer(densities, errors)
     return parts
@@ -41,36 +42,29 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
     """What to tell the user, if the cells spoil a level."""
     system, errors = levels.system, total(parts)
     shares = errors / levels.scales
-    if not len(poor := np.flatnonzero(shares > POOR)):
+    poor = np.flatnonzero(shares > POOR)
+    if len(poor) == 0:
         return None
     n = poor[shares[poor].argmax()]
     part = max(parts, key=lambda part: part.errors[n].max())
-    cell = part.errors[n].argmax()
-    width, centre = part.widths[cell], part.centres[cell]
+    cell = int(part.errors[n].argmax())
+    width, wanted = part.widths[cell], _AIM / shares[n]
 
     # Errors fall as h^2p, once the cells are within reach of the wavelength.
-    enough = width * min(0.5, (_AIM / shares[n]) ** (1 / (2 * system.order)))
-    if shares[n] > 0.1:
+    enough, cure = min(width / 2, narrowed(width, wanted, 2 * system.order)), part.refining_advice
+    if shares[n] > _UNRESOLVED:
         # A few cells of splines hold little more than one polynomial does.
         few = system.order * min(1, 4 / len(part.widths))
         enough /= 2 if system.basis == "lagrange" else 2 * max(1, few)
-    at_a_cusp = width * (_AIM / shares[n]) ** (0.5 if _is_3d(system) else 1)
-    if part.axis is None:
-        where, cure = system.V.place(centre.round(2) + 0.0), "as by cell= or Gmsh's mesh size"
-        places = [point.place for point in discontinuities.survey(system).singularities]
-        if any(np.linalg.norm(x - centre) <= 1.5 * width for x in places):
-            enough = min(enough, at_a_cusp)
-            cure = "by a Gmsh mesh with a point there, whose size grades the cells towards it"
-    else:
-        name = system.mesh.coordinates[part.axis]
-        where = f"{name} from {centre[0] - width / 2:.4g} to {centre[0] + width / 2:.4g}"
-        cure = "or raise the degree"
-        places = [point.place[part.axis] for point in discontinuities.survey(system).singularities]
-        if system.mesh.dimension > 1 and any(abs(x - centre[0]) <= 1.5 * width for x in places):
-            enough = min(enough, at_a_cusp)
-            cure = "by grading each axis with meshes.strong_field(..., finest=)"
-        elif len(part.widths) <= 2:
-            cure = "by meshes.uniform(lo, hi, n): an axis is the list of all its breakpoints"
+
+    singularities = discontinuities.survey(system).singularities
+    if system.mesh.dimension > 1 and any(
+        part.distance(cell, point.place) <= _NEAR * width for point in singularities
+    ):
+        # At a cusp they fall as h² in 3D and as h in 2D, whatever the degree.
+        enough = min(enough, narrowed(width, wanted, 2 if _is_3d(system) else 1))
+        cure = part.grading_advice
+    where = part.describe(cell)
     size = "all" if shares[n] > 0.5 else f"about {shares[n]:.0%}"
     return (
         f"the mesh is too coarse for {named(poor)}: the error of level {n} may be {size} of its "
@@ -82,16 +76,6 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
 def total(parts: Sequence[CellErrors]) -> Array:
     """The estimated error of each level."""
     return np.sum([part.errors.sum(axis=1) for part in parts], axis=0)
-
-
-def _beside(system: System, part: CellErrors, place: Array) -> tuple[Array, float]:
-    """The cells that bear a cusp's error, and the factor of Z |ψ|² h in each."""
-    if part.axis is None:
-        return np.linalg.norm(part.centres - place, axis=1).argmin(keepdims=True), _IN_TRIANGLE
-    assert isinstance(system.mesh, ProductMesh)
-    axis, x = system.mesh.axes[part.axis], place[part.axis]
-    # Each of the two cells on each of the two axes takes a quarter.
-    return np.flatnonzero((axis[:-1] <= x) & (x <= axis[1:])), 1 / (4 * system.order**2)
 
 
 def _is_3d(system: System) -> bool:

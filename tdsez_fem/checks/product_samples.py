@@ -10,6 +10,7 @@ A computed state leaves a mismatch δ = σ − ∫g, and its level is too high b
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -19,15 +20,14 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..linalg import slabs
-from ..model.boundary import outer_faces
+from ..meshes.quadrature import gauss_rule, reference_rule
 from ..model.coefficient import Points
 from ..model.system import System
 from ..runtime import parallel
 from ..spaces.product import Axis, ProductSpace
-from .sampling import CellErrors, Wall
+from .sampling import CellErrors, WallSample
 
 _INTERIOR_POINTS = {1: 2000, 2: 60, 3: 20}  # on each axis, at most
-_INSET = 1e-6  # of a cell: a coefficient is sampled this far inside a wall
 _HARD_WALL = 1e6  # times a cell's kinetic energy: a potential need be no taller to keep ψ out
 _HARD_CORE = 10.0  # likewise for its rise within a cell: the little ψ beyond would swamp the rest
 
@@ -43,40 +43,61 @@ class _Rule(NamedTuple):
     """This axis's part of it."""
 
 
+@dataclass(frozen=True, eq=False)
+class _SliceErrors(CellErrors):
+    """Each "cell" is a whole slice of the mesh, with a width and a centre along one axis."""
+
+    axis: int
+
+    grading_advice = "by grading each axis with meshes.strong_field(..., finest=)"
+
+    @property
+    def refining_advice(self) -> str:
+        if len(self.widths) <= 2:
+            return "by meshes.uniform(lo, hi, n): an axis is the list of all its breakpoints"
+        return "or raise the degree"
+
+    def describe(self, cell: int) -> str:
+        name, centre = self.system.mesh.coordinates[self.axis], self.centres[cell]
+        half = self.widths[cell] / 2
+        return f"{name} from {centre - half:.4g} to {centre + half:.4g}"
+
+    def distance(self, cell: int, place: Array) -> float:
+        return abs(place[self.axis] - self.centres[cell])
+
+    def at_cusp(self, place: Array) -> tuple[Array, float]:
+        (lows, highs), x = self.system.mesh.cell_spans(self.axis), place[self.axis]
+        # Each of the two cells on each of the two axes takes a quarter.
+        return np.flatnonzero((lows <= x) & (x <= highs)), 1 / (4 * self.system.order**2)
+
+
 class ProductSamples:
     """`blocks` are each state's coefficients: in 1D all of them, and else this rank's slab."""
+
+    shape_error = 0.0
 
     def __init__(self, system: System, space: ProductSpace, blocks: Sequence[Array]) -> None:
         self._system, self._mesh, self._axes, self._blocks = system, space.mesh, space.axes, blocks
         self._dimension = len(self._axes)
-        # Across the lines, about half as many points as coefficients will do.
-        self._across = [
-            self._rule(d, max(axis.size // (2 * cells) + 1, math.ceil(8 / cells)))
-            for d, axis in enumerate(self._axes if self._dimension > 1 else ())
-            for cells in [len(axis.breakpoints) - 1]
-        ]
+        self._across: list[_Rule] = []  # where the lines along the other axes cross each axis
+        if self._dimension > 1:
+            self._across = [_rule(axis, _points_across(axis)) for axis in self._axes]
 
     def cell_errors(self, energies: Array) -> list[CellErrors]:
         return [self._errors_along(d, energies) for d in range(self._dimension)]
 
-    def walls(self) -> Iterator[Wall]:
+    def walls(self) -> Iterator[WallSample]:
         for d, axis in enumerate(self._axes):
             ends = np.array([self._at_ends(block, d) for block in self._blocks])
-            for side, face in enumerate(self._mesh.faces[2 * d : 2 * d + 2]):
-                if face not in (outer_faces(self._system) or ()):
+            for face in self._mesh.ends(d):
+                if face not in self._system.boundary.outer_faces:
                     continue
-                wall, inner = axis.breakpoints[[-1, -2] if side else [0, 1]]
-                inside = np.array([wall + _INSET * (inner - wall)])
+                inside = np.array([face.just_inside])
                 places = [inside if e == d else self._across[e].x for e in range(self._dimension)]
                 areas = math.prod(np.ix_(*(rule.weights for rule in self._others(d))))
-                areas = np.ravel(areas * self._measure(d, inside))
-                yield Wall(
-                    name=face,
-                    points=_flat(places),
-                    outward=np.eye(self._dimension)[d] * (1 if side else -1),
-                    neumann=not axis.dirichlet[side],
-                    squares=areas * np.abs(ends[:, side]) ** 2,
-                )
+                areas = np.ravel(areas * axis.coordinate.volume_weight(inside))
+                squares = areas * np.abs(ends[:, face.side]) ** 2
+                yield WallSample(face, axis.walls[face.side], _flat(places), squares)
 
     def interior(self) -> tuple[Points, Array]:
         edges = []
@@ -92,7 +113,7 @@ class ProductSamples:
         system, axis = self._system, self._axes[d]
         p, widths = axis.degree, np.diff(axis.breakpoints)
         centres, h = axis.breakpoints[:-1] + widths / 2, widths[:, None]
-        along = self._rule(d, p + 3)
+        along = _rule(axis, p + 3)
         points, areas = self._on_lines(d, along.x)
 
         def by_cell(values: Array) -> Array:
@@ -107,14 +128,14 @@ class ProductSamples:
             V = sampled(V + system.centrifugal(points) if system.azimuthal else V)
         V = np.nan_to_num(V, nan=0, posinf=1e200, neginf=0)
         mean_mu, least_V = mu.mean(axis=1), V.min(axis=1)
-        radii = self._measure(d, along.x).reshape(len(widths), p + 3, 1)
+        w = axis.coordinate.volume_weight(along.x).reshape(len(widths), p + 3, 1)
 
         # Galerkin's equations clear δ of all degrees below p in a Lagrange cell. Dropping those
         # drops the residuals of the other axes too, and most of what a user's terms would add.
         lowest = p if axis.nodal or system.terms else 1
         of_flux, of_source = _legendre_series(p + 3, lowest)
         kinetic = mean_mu * ((2 * lowest + 3) / h) ** 2  # of the functions that the cell lacks
-        weights = areas * h / (2 * mean_mu * self._measure(d, centres)[:, None])
+        weights = areas * h / (2 * mean_mu * axis.coordinate.volume_weight(centres)[:, None])
         if p == 1:  # such cells have no curvature across the lines, so g holds that of all axes
             weights /= self._dimension**2
 
@@ -128,16 +149,17 @@ class ProductSamples:
             if curvature is not None:
                 source -= mu * by_cell(along.value @ curvature)
             flux = mu * by_cell(along.slope @ lines)
-            mismatch = of_flux @ (radii * flux) - h[..., None] / 2 * (of_source @ (radii * source))
+            mismatch = of_flux @ (w * flux) - h[..., None] / 2 * (of_source @ (w * source))
             # Within a barrier, ψ yields less to the same mismatch.
             stiffening = 1 + barrier / kinetic
             error[:] = np.sum(weights / stiffening * np.sum(np.abs(mismatch) ** 2, axis=1), axis=1)
         total = parallel.total(errors) if self._dimension > 1 else errors
-        return CellErrors(total, widths, centres[:, None], d)
+        return _SliceErrors(system, total, widths, centres, d)
 
     def _on_lines(self, d: int, x: Array) -> tuple[Points, Array]:
         """The points at x on this rank's lines along axis d, and each line's cross-section."""
-        places, weights = ([rule[i] for rule in self._others(d)] for i in (0, 1))
+        places = [rule.x for rule in self._others(d)]
+        weights = [rule.weights for rule in self._others(d)]
         if places:
             mine = slabs.share(len(places[0]))
             places[0], weights[0] = places[0][mine], weights[0][mine]
@@ -165,13 +187,13 @@ class ProductSamples:
         """ψ's slope on a Dirichlet wall and its value on a Neumann one, as [side, line]."""
         axis = self._axes[d]
         # Only the outermost spline is not zero on a wall, and only the next has a slope there.
-        splines = [int(axis.dirichlet[0]), axis.size - 1 - int(axis.dirichlet[1])]
-        factors = np.where(axis.dirichlet, axis.degree / np.diff(axis.breakpoints)[[0, -1]], 1)
+        low, high = (wall.zero_order for wall in axis.walls)
+        splines = [low, axis.size - 1 - high]
+        factors = (axis.degree / np.diff(axis.breakpoints)[[0, -1]]) ** np.array([low, high])
         if self._dimension == 1:
             return (factors * block[splines])[:, None]
-        block = slabs.along(
-            sparse.csr_array((factors, splines, [0, 1, 2]), (2, axis.size)), block, d
-        )
+        to_ends = sparse.csr_array((factors, ([0, 1], splines)), shape=(2, axis.size))
+        block = slabs.along(to_ends, block, d)
         for e in range(self._dimension):
             block = block if e == d else slabs.along(self._across[e].value, block, e)
         return np.moveaxis(slabs.whole(block), d, 0).reshape(2, -1)
@@ -179,28 +201,23 @@ class ProductSamples:
     def _others(self, d: int) -> list[_Rule]:
         return self._across[:d] + self._across[d + 1 :]
 
-    def _rule(self, d: int, count: int) -> _Rule:
-        """Gauss's, with that many points in each cell."""
-        axis = self._axes[d]
-        half = np.diff(axis.breakpoints)[:, None] / 2
-        nodes, weights = _gauss(count)
-        x = (axis.breakpoints[:-1, None] + half * (nodes + 1)).ravel()
-        value, slope, laplacian = _derivatives(axis, count)
-        if self._mesh.cylindrical and d == 0:
-            laplacian = sparse.csr_array(laplacian + sparse.diags_array(1 / x) @ slope)
-        return _Rule(x, (half * weights).ravel() * self._measure(d, x), value, slope, laplacian)
 
-    def _measure(self, d: int, x: Array) -> Array:
-        return 2 * np.pi * x if self._mesh.cylindrical and d == 0 else np.ones_like(x)
+def _points_across(axis: Axis) -> int:
+    """In each cell. Across the lines, about half as many points as coefficients will do."""
+    return max(axis.size // (2 * axis.cell_count) + 1, math.ceil(8 / axis.cell_count))
 
 
-_gauss = cache(legendre.leggauss)
+def _rule(axis: Axis, count: int) -> _Rule:
+    """Gauss's, with that many points in each cell."""
+    x, weights = axis.gauss_rule(count)
+    value, slope, curvature = _derivatives(axis, count)
+    return _Rule(x, weights, value, slope, axis.coordinate.laplacian(x, slope, curvature))
 
 
 def _derivatives(axis: Axis, count: int) -> Iterator[sparse.csr_array]:
     """The basis, and its first and second derivatives, at `count` Gauss points in each cell."""
     p, half = axis.degree, np.diff(axis.breakpoints)[:, None] / 2
-    design = axis.design((axis.breakpoints[:-1, None] + half * (_gauss(p + 1)[0] + 1)).ravel())
+    design = axis.design(gauss_rule(axis.breakpoints, p + 1)[0])
     # The same p + 1 splines are alive all over a cell, where p + 1 values fix each of them.
     values = design.data.reshape(len(half), p + 1, p + 1)  # [cell, point, spline]
     columns = np.repeat(design.indices.reshape(values.shape)[:, :1], count, axis=1).ravel()
@@ -213,15 +230,15 @@ def _derivatives(axis: Axis, count: int) -> Iterator[sparse.csr_array]:
 @cache
 def _interpolation(p: int, count: int, order: int) -> Array:
     """From a polynomial at p + 1 Gauss points to a derivative of it at `count` Gauss points."""
-    series = np.linalg.inv(legendre.legvander(_gauss(p + 1)[0], p))
-    return legendre.legval(_gauss(count)[0], legendre.legder(series, order)).T
+    series = np.linalg.inv(legendre.legvander(reference_rule(p + 1)[0], p))
+    return legendre.legval(reference_rule(count)[0], legendre.legder(series, order)).T
 
 
 @cache
 def _legendre_series(count: int, lowest: int) -> tuple[Array, Array]:
     """From a function at Gauss points on [−1, 1] to its orthonormal Legendre series, and to that
     of its integral. They begin at a given degree."""
-    series = np.linalg.inv(legendre.legvander(_gauss(count)[0], count - 1))
+    series = np.linalg.inv(legendre.legvander(reference_rule(count)[0], count - 1))
     norms = np.sqrt(np.arange(count) + 0.5)[:, None]
     return (series / norms)[lowest:], (legendre.legint(series)[:count] / norms)[lowest:]
 

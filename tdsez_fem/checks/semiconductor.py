@@ -8,12 +8,11 @@ from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..errors import warn
-from ..meshes.product import ProductMesh
-from ..model import change_detection, slips
-from ..model.coefficient import Coefficient
+from ..model import slips
+from ..model.coefficient import Coefficient, Points
 from ..model.semiconductors.layers import Bands, Structure
 from ..model.system import System
-from ..spaces.integrals import Sampler
+from ..spaces.integrals import sampler_of
 from ..spaces.wavefunction import Wavefunction
 from ..units import meV
 
@@ -51,11 +50,12 @@ class Comparison(NamedTuple):
 
 def check_units(system: System, *, near: float | None = None, fields: Array | None = None) -> None:
     """Warn if a semiconductor's potential, or what is asked of it, lacks its unit."""
-    points, extent = change_detection.scattered(system.mesh, _SAMPLES), _extent(system)
+    points, extent = Points(*system.mesh.scattered(_SAMPLES)), _extent(system)
     m, has_materials = system.m.unchecked(points), _bands(system) is not None
     if not (has_materials or slips.is_device(extent, m)):
         return
-    if not np.isfinite(V := system.V.unchecked(points)).all():
+    V = system.V.unchecked(points)
+    if not np.isfinite(V).all():
         return
     if not has_materials:
         slips.check_steps(extent, V, m)
@@ -76,7 +76,7 @@ def check_levels(
     if _bands(system) is None:
         return
     if lowest:
-        V = system.V.unchecked(change_detection.scattered(system.mesh, _SAMPLES))
+        V = system.V.unchecked(Points(*system.mesh.scattered(_SAMPLES)))
         slips.check_confinement(energies.min() - V.max(), _extent(system))
     levels = two_band_levels(system, energies, states)
     found = _comparisons(levels, energies, in_a_dot=system.mesh.dimension == 3)
@@ -114,8 +114,8 @@ def two_band_levels(system: System, energies: Array, states: Sequence[Wavefuncti
     if (bands := _bands(system)) is None or not bands.has_gap:
         return []
     mesh = system.mesh
-    sampler = Sampler(states[0].space)
-    points, regions = sampler.points, None if isinstance(mesh, ProductMesh) else mesh.regions
+    sampler = sampler_of(states[0].space)
+    points, regions = sampler.points, mesh.regions
     V, m, edge, gap = (
         np.broadcast_to(f.unchecked(points), points.shape)
         for f in (
@@ -164,7 +164,7 @@ def _shift(kinetic: Array, above_edge: Array, gap: Array) -> float:
 
 
 def _extent(system: System) -> float:
-    return np.ptp(system.mesh.bounds, axis=1).max()
+    return system.mesh.extents.max()
 
 
 def _bands(system: System) -> Bands | None:

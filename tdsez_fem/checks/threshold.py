@@ -4,18 +4,20 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..meshes.product import ProductMesh
-from ..model.boundary import outer_faces, outer_wall
+from ..meshes.faces import Face
+from ..model.boundary import as_faces
 from ..model.coefficient import Points
 from ..model.system import System
 from ..runtime import parallel
+
+_FAR = 1e12  # bohr: where a potential has reached its limit
 
 
 def threshold(
     system: System,
     energy: float,
-    absorbing_faces: Sequence[str] | None = (),
-    confining_faces: Collection[str] = (),
+    absorbing_faces: Sequence[Face | str] | None = (),  # LEGACY: names, and None
+    confining_faces: Collection[Face | str] = (),  # LEGACY: names
 ) -> float | None:
     """The potential on the lowest wall through which a state of some energy could leave.
 
@@ -24,25 +26,14 @@ def threshold(
     user's own, which may shift it.
 
     Args:
-        lined: The faces behind an absorber, or None for all.
-        leaned: The bare faces that the state leans on, which are thus real.
+        absorbing_faces: Those behind an absorber.
+        confining_faces: The bare faces that the state leans on, which are thus real.
     """
     if system.terms:
         return None
-    if isinstance(mesh := system.mesh, ProductMesh):
-        outer = outer_faces(system) or ()
-        if mesh.dimension > 1 and set(confining_faces) & {*outer, "rho-"}:
-            return None
-        walls = [
-            _beside(mesh, face) for face in absorbing_faces or outer if face not in confining_faces
-        ]
-    elif confining_faces:
-        return None
-    else:
-        corners = mesh.cell_vertices
-        facets = outer_wall(mesh, tuple(system.neumann_faces or ()))
-        cells, corner = np.nonzero(np.isin(corners, facets))
-        walls = [Points(list(mesh.nodes[corners[cells, corner]].T), cells)]
+    absorbing = as_faces(system, absorbing_faces)  # LEGACY
+    confining = as_faces(system, confining_faces)  # LEGACY
+    walls = [Points(*face.beside()) for face in system.boundary.exits(absorbing, confining)]
     with parallel.agreed():
         potentials = [system.V.unchecked(points) for points in walls]
     if not potentials:
@@ -56,7 +47,8 @@ def vacuum_level(system: System, energy: float, at_wall: float | None) -> float 
     mesh = system.mesh
     if at_wall is None or isinstance(system.potential, Mapping):
         return at_wall
-    far = mesh.bounds.mean(axis=1, keepdims=True) + 1e12 * np.kron(np.eye(mesh.dimension), [1, -1])
+    both_ways = np.kron(np.eye(mesh.dimension), [1, -1])  # columns +x, −x, +y, ...
+    far = mesh.bounds.mean(axis=1, keepdims=True) + _FAR * both_ways
     try:
         limits = np.ravel(system.V.unchecked(Points(list(far))))
     except ValueError:  # a function that is defined on the mesh alone
@@ -65,11 +57,3 @@ def vacuum_level(system: System, energy: float, at_wall: float | None) -> float 
         return None
     limits = limits[np.abs(limits - at_wall) < abs(at_wall - energy) / 2]
     return float(limits[np.abs(limits - at_wall).argmin()]) if len(limits) else at_wall
-
-
-def _beside(mesh: ProductMesh, face: str) -> Points:
-    d, side = divmod(mesh.faces.index(face), 2)
-    lines = [(axis[1:] + axis[:-1]) / 2 for axis in mesh.axes]
-    wall, inner = mesh.axes[d][[-1, -2] if side else [0, 1]]
-    lines[d] = np.array([wall + 1e-6 * (inner - wall)])
-    return Points(np.ix_(*lines))

@@ -12,16 +12,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg import slabs
-from ..model.boundary import outer_wall
+from ..model.boundary import fixed_facets, outer_surface
 from ..model.coefficient import Points
 from ..model.system import System
+from ..model.walls import DIRICHLET, NEUMANN
 from ..runtime.backend import basix
-from ..spaces.unstructured import UnstructuredSpace, geometry, lagrange_element
-from .sampling import CellErrors, Wall
+from ..spaces.unstructured import UnstructuredSpace, geometry
+from .sampling import CellErrors, WallSample
 
 _STIFFNESS = 8.0  # the c above, fitted to true errors at degrees 1 to 5, in 2D and 3D
 _TOWARDS_VERTEX = 0.6  # a facet has a point this far from its centre towards each vertex
 _INSET = 1e-3  # of the way to a cell's centre: where its coefficients are sampled
+_IN_TRIANGLE = 0.3  # in place of 1/p² at a cusp: hydrogen's errors hardly fall from degree 2 to 6
 
 
 class _Sides(NamedTuple):
@@ -37,8 +39,29 @@ class _Sides(NamedTuple):
     """The facet's sorted vertices, then the point's own: the same from both its cells."""
 
 
+class _ElementErrors(CellErrors):
+    """Each cell is one of the mesh's, with a row of coordinates for its centre."""
+
+    grading_advice = "by a Gmsh mesh with a point there, whose size grades the cells towards it"
+
+    @property
+    def refining_advice(self) -> str:
+        return "as by cell= or Gmsh's mesh size"
+
+    def describe(self, cell: int) -> str:
+        return self.system.V.place(self.centres[cell].round(2) + 0.0)  # the sum turns −0 into 0
+
+    def distance(self, cell: int, place: Array) -> float:
+        return float(np.linalg.norm(place - self.centres[cell]))
+
+    def at_cusp(self, place: Array) -> tuple[Array, float]:
+        return np.linalg.norm(self.centres - place, axis=1).argmin(keepdims=True), _IN_TRIANGLE
+
+
 class UnstructuredSamples:
     """`blocks` are this rank's share of each state's coefficients."""
+
+    shape_error = 1e-4  # the cells' sides follow a curve only so well
 
     def __init__(self, system: System, space: UnstructuredSpace, blocks: Sequence[Array]) -> None:
         self._system, self._space, self._mesh, self._blocks = system, space, space.mesh, blocks
@@ -76,28 +99,26 @@ class UnstructuredSamples:
             stiffness = mu * np.sqrt(wavenumbers**2 + np.fmax(V - energy, 0) / mu)
             halves = 0.5 * areas * np.abs(jumps) ** 2 / stiffness.sum(axis=0)
             errors.append(np.bincount(owners.ravel(), np.tile(halves, 2), len(self._centres)))
-        return [CellErrors(np.array(errors), self._mesh.cell_widths(), self._centres, None)]
+        return [_ElementErrors(system, np.array(errors), self._mesh.cell_widths(), self._centres)]
 
-    def walls(self) -> Iterator[Wall]:
-        mesh, neumann = self._mesh, self._system.neumann_faces
-        facets = outer_wall(mesh, tuple(neumann or ()))
-        free = neumann is None or (
-            len(neumann) > 0 and not mesh.outer_facets(without=(*neumann,)).size
-        )
-        chosen = np.flatnonzero(np.isin(_hashed(self._sides.keys[..., :-1]), _hashed(facets)))
-        values = [self._on_sides(block, slope=not free)[chosen] for block in self._blocks]
+    def walls(self) -> Iterator[WallSample]:
+        boundary = self._system.boundary
+        surface = outer_surface(self._mesh, boundary)
+        wall = DIRICHLET if len(fixed_facets(self._mesh, boundary)) else NEUMANN
+        facets = _hashed(self._sides.keys[..., :-1])
+        chosen = np.flatnonzero(np.isin(facets, _hashed(surface.facets)))
+        values = [self._on_sides(block, slope=wall.fixes_value)[chosen] for block in self._blocks]
         places = [x[chosen] for x in self._points.coordinates]
         points = Points(places, np.asarray(self._points.cells)[chosen])
-        yield Wall("", points, None, free, self._sides.areas.ravel()[chosen] * np.abs(values) ** 2)
+        squares = self._sides.areas.ravel()[chosen] * np.abs(values) ** 2
+        yield WallSample(surface, wall, points, squares)
 
     def interior(self) -> tuple[Points, Array]:
         return Points(list(self._centres.T), np.arange(len(self._centres))), self._volumes
 
     def _on_sides(self, block: Array, *, slope: bool) -> Array:
         """∂ψ/∂n, or ψ, at all the points, as a flat array."""
-        element = lagrange_element(self._mesh, self._space.degree)
-        at_nodes = element.tabulate(0, self._space.reference_nodes)[0, :, :, 0]
-        basis = element.tabulate(1, self._local)[..., 0] @ np.linalg.inv(at_nodes)
+        basis = self._space.tabulate(self._local, derivatives=1)
         coefficients = slabs.whole(block)[self._space.cell_nodes]
         if not slope:
             return (coefficients @ basis[0].T).ravel()

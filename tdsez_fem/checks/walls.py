@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..meshes.faces import Face
 from ..model.coefficient import Points
 from ..model.system import System
 from . import discontinuities
 from .levels import POOR, Levels, named
-from .sampling import Samples, Wall
+from .sampling import Samples, WallSample
 
 _CONFINING = 0.2  # of the kinetic energy: the least rise of V towards a wall that makes a well
 _BASIS = 8  # more levels are a basis, whose top may well feel the box, as Rydberg states do
@@ -29,7 +30,7 @@ _BEYOND = np.append(0, np.geomspace(1e-3, 30, 120))  # distances past a wall, in
 class Contact(NamedTuple):
     """How each state meets one wall. V and m are means over the wall, weighted by the state."""
 
-    wall: Wall
+    sample: WallSample
     V: Array
     mass: Array
     shift: Array
@@ -43,7 +44,7 @@ def problems(levels: Levels, samples: Samples) -> Iterator[str]:
     if isinstance(system.V.given, int | float):
         return
     walls = list(samples.walls())
-    contacts = [_contact(levels, wall) for wall in walls if not _at_the_origin(system, wall)]
+    contacts = [_contact(levels, wall) for wall in walls if not _at_the_origin(wall.face)]
     contacts = [c for c in contacts if np.any(c.shift > POOR * levels.scales / len(walls))]
     if not contacts:
         return
@@ -57,19 +58,19 @@ def problems(levels: Levels, samples: Samples) -> Iterator[str]:
     yield from _in_the_way(levels, contacts)
 
 
-def _contact(levels: Levels, wall: Wall) -> Contact:
-    system, weights = levels.system, wall.squares + 1e-300
-    V = np.nan_to_num(_on(system, wall.points), posinf=1e100, neginf=-1e100) @ weights.T
-    mass = np.broadcast_to(system.m.unchecked(wall.points), wall.points.shape) @ weights.T
+def _contact(levels: Levels, sample: WallSample) -> Contact:
+    system, points, weights = levels.system, sample.points, sample.squares + 1e-300
+    V = np.nan_to_num(_on(system, points), posinf=1e100, neginf=-1e100) @ weights.T
+    mass = np.broadcast_to(system.m.unchecked(points), points.shape) @ weights.T
     amounts = weights.sum(axis=1)
     V, mass = V / amounts, mass / amounts
-    extents = np.ptp(system.mesh.bounds, axis=1)
-    length = (extents.min() if wall.outward is None else extents @ np.abs(wall.outward)) / 2
+    length = sample.face.depth / 2
 
     # A state that does not decay feels the wall as one in an empty box does: as if κ = 1/length.
     kappa = np.maximum(np.sqrt(2 * mass * np.maximum(V - levels.energies, 0)), 1 / length)
-    shift = amounts / (4 * mass) * (kappa if wall.neumann else 1 / kappa)
-    return Contact(wall, V, mass, shift, length)
+    # The shift is κ ∫ |ψ|²/4m on a Neumann wall, and ∫ |∂ψ/∂n|²/(4mκ) on a Dirichlet one.
+    shift = amounts / (4 * mass) * kappa ** (1 - 2 * sample.wall.zero_order)
+    return Contact(sample, V, mass, shift, length)
 
 
 def _in_the_way(levels: Levels, contacts: list[Contact]) -> Iterator[str]:
@@ -94,7 +95,7 @@ def _in_the_way(levels: Levels, contacts: list[Contact]) -> Iterator[str]:
     extra = distances[far_enough.argmax()] if far_enough.any() else 8 * contact.length
     size = "all" if shares[n] > 0.5 else f"about {shares[n]:.0%}"
     yield (
-        f"{_title(contact.wall)} is in the way of {named(poor)}: the walls shift level {n} by "
+        f"{contact.sample.face.title} is in the way of {named(poor)}: the walls shift level {n} by "
         f"{size} of its kinetic energy. Unless they are real, move them out by {extra:.2g} bohr "
         "or more"
     )
@@ -116,7 +117,7 @@ def _would_be_bound(levels: Levels, contact: Contact, beyond: Array) -> Array:
 
 def _held(
     levels: Levels,
-    walls: list[Wall],
+    walls: list[WallSample],
     contacts: list[Contact],
     places: Array,
     V: Array,
@@ -138,14 +139,14 @@ def _held(
     # In a triangular well ⟨V⟩ lies twice the kinetic energy above the corner.
     kinetic, mean_V = levels.kinetic, levels.energies - levels.kinetic
     by_wall = [(c.shift > 0.2 * kinetic) & (mean_V - c.V > 0.5 * kinetic) for c in contacts]
-    wall = contacts[int(np.sum(by_wall, axis=1).argmax())].wall
+    face = contacts[int(np.sum(by_wall, axis=1).argmax())].sample.face
     held = np.any(by_wall, axis=0) & (depth > kinetic)
     if held.all() or (levels.lowest and held.any() and (held[0] or not _is_basis(levels))):
         hint = f", which lies above {V[untilted < -0.9 * depth].min():.3g} hartree"
         if discontinuities.survey(system).singularities:  # the well then has no bottom
             hint = " without the bias"
         yield (
-            f"the bias holds {named(np.flatnonzero(held))} against {_title(wall)}, outside the "
+            f"the bias holds {named(np.flatnonzero(held))} against {face.title}, outside the "
             "well, at an energy that depends on where the wall is. Unless it is real, ask for "
             f"states near= the well's level{hint}, or thin the outer barriers"
         )
@@ -160,11 +161,12 @@ def _beyond(system: System, contact: Contact) -> Array:
 
     Where the potential does not say, it stays as it is on the wall.
     """
-    wall, flat = contact.wall, np.tile(contact.V[:, None], len(_BEYOND))
-    if wall.outward is None:
+    sample, outward = contact.sample, contact.sample.face.outward
+    flat = np.tile(contact.V[:, None], len(_BEYOND))
+    if outward is None:
         return flat
-    starts = np.array(wall.points.coordinates)[:, wall.squares.argmax(axis=1), None]
-    rays = starts + 2 * contact.length * wall.outward[:, None, None] * _BEYOND
+    starts = np.array(sample.points.coordinates)[:, sample.squares.argmax(axis=1), None]
+    rays = starts + 2 * contact.length * outward[:, None, None] * _BEYOND
     try:
         V = np.minimum(_on(system, Points(list(rays))), 1e100)
     except ValueError:  # a function that is defined on the mesh alone
@@ -172,12 +174,12 @@ def _beyond(system: System, contact: Contact) -> Array:
     return V - V[:, :1] + flat if np.isfinite(V).all() else flat
 
 
-def _at_the_origin(system: System, wall: Wall) -> bool:
-    """Such a wall is real: that of a radial equation, or of a half-line."""
-    if wall.outward is None:
+def _at_the_origin(face: Face) -> bool:
+    """A flat wall there is real: that of a radial equation, or of a half-line."""
+    if face.outward is None:
         return False
-    d = int(np.abs(wall.outward).argmax())
-    return bool(system.mesh.bounds[d, int(wall.outward[d] > 0)] == 0)
+    origin = list(np.zeros_like(face.outward))
+    return bool(face.distance(origin) == 0)
 
 
 def _plane(places: Array, values: Array) -> Callable[[Array], Array]:
@@ -185,10 +187,6 @@ def _plane(places: Array, values: Array) -> Callable[[Array], Array]:
     centre = places.mean(axis=0)
     slope = np.linalg.lstsq(places - centre, values - values.mean())[0]
     return lambda x: values.mean() + (x - centre) @ slope
-
-
-def _title(wall: Wall) -> str:
-    return f"the wall {wall.name}" if wall.name else "the outer wall"
 
 
 def _on(system: System, points: Points) -> Array:

@@ -85,10 +85,10 @@ def _summary(job: Job) -> str:
     deck, system = job.deck, job.system
     basis = {"bspline": "B-splines", "lagrange": "Lagrange elements"}[system.basis]
     rows = {
-        "deck": f"{deck.path}" + " (legacy)" * deck.legacy,
+        "deck": f"{deck.path} (legacy)" if deck.legacy else str(deck.path),
         "mesh": repr(system.mesh),
         "basis": f"{basis} of degree {system.order}, {deck['BoundaryType'].title()} walls",
-        "unknowns": "about " * (not hasattr(system.mesh, "axes")) + f"{memory.unknowns(system):,}",
+        "unknowns": str(memory.count_unknowns(system)),
     }
     if deck["NBoundStates"]:
         rows["states"] = f"{deck['NBoundStates']} nearest {deck['TargetEigenvalue']:g} hartree"
@@ -104,7 +104,8 @@ def _summary(job: Job) -> str:
             rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"
     rows["engine"] = job.work.engine
     rows["memory"] = f"about {_size(job.memory)} on {job.ranks} rank(s)"
-    rows["memory"] += f", or {_size(job.memory / job.ranks)} on each" * (job.ranks > 1)
+    if job.ranks > 1:
+        rows["memory"] += f", or {_size(job.memory / job.ranks)} on each"
     return "\n".join(f"{name:10} {text}" for name, text in rows.items())
 
 

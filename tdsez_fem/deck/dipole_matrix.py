@@ -41,8 +41,6 @@ def write(path: Path, space: ProductSpace, direction: str) -> None:
 
 def _moment(axis: Axis, power: int) -> Any:
     """∫ x^power B_a B_b."""
-    nodes, weights = np.polynomial.legendre.leggauss(axis.degree + 1)
-    half = np.diff(axis.breakpoints)[:, None] / 2
-    x = (axis.breakpoints[:-1, None] + half * (nodes + 1)).ravel()
+    x, weights = axis.gauss_rule(axis.degree + 1)
     values = axis.design(x)
-    return sparse.csr_array(values.T @ (values * ((half * weights).ravel() * x**power)[:, None]))
+    return sparse.csr_array(values.T @ (values * (weights * x**power)[:, None]))

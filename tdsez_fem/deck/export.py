@@ -19,6 +19,7 @@ from ..spaces.product import ProductSpace
 from ..storage import hdf5
 from ..storage.directory import Directory
 from ..version import __version__
+from .geometry import is_tdsez_box
 from .job import Job
 from .kramers_henneberger import Dressed
 
@@ -67,9 +68,9 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
         for axis, matrix in zip(space.mesh.directions, dipoles, strict=True):
             file.create_dataset(f"tdm_{axis}", data=_pairs(matrix.ravel()))
             file[f"tdm_{axis}"].attrs["n_states"] = np.int32(len(states))
-        if not isinstance(space, ProductSpace) or space.mesh.cylindrical:
+        if not is_tdsez_box(space.mesh):
             return
-        _knots(file, space)
+        _knots(file, ProductSpace.of(job.system))
         source = directory.path("static/EigenData").name
         for n in range(len(states) * deck["NBoundStatesSave"]):
             _transposed(file, f"psi_{n}", source, (), space.shape)
@@ -95,15 +96,14 @@ def write_run(job: Job, directory: Directory, run: Run) -> None:
             file.create_dataset(name, data=data, compression=level)
 
     def fill_snapshots(file: h5py.File) -> None:
-        assert isinstance(space, ProductSpace)
         file.attrs["complete"] = run.complete
         if run.complete and run.snapshots:  # until then they lie in pieces, which will be removed
             count = steps // deck["OutputStrideWFS"] + 1
             _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
-        _knots(file, space)
+        _knots(file, ProductSpace.of(job.system))
 
     _write(tables, job, fill_tables)
-    if isinstance(space, ProductSpace) and not space.mesh.cylindrical:
+    if is_tdsez_box(space.mesh):
         _write(snapshots, job, fill_snapshots)
     if stepper and (deck["OutputStrideTS"] or "").strip("0. "):
         _write(stepper[0], job, lambda file: _stepper(file.create_group("timestepper"), job))

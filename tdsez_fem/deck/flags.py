@@ -47,8 +47,9 @@ def parse(words: Sequence[str], began: float) -> Flags:
         raise DeckError("-save_dipole: it takes the axes, as letters of xyz, all or none")
 
     def read(name: str, reader: values.Reader) -> float:
+        if_bare = "1" if name == _DRY_RUN else ""
         try:
-            return reader(" ".join(given[name]) or "1" * (name == _DRY_RUN), values.Scope({}, 1))
+            return reader(" ".join(given[name]) or if_bare, values.Scope({}, 1))
         except ValueError as error:
             raise DeckError(f"{name}: {error}") from None
 

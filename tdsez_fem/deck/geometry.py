@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import meshes
-from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh
+from ..meshes.coordinates import CARTESIAN, CYLINDRICAL, Cartesian, CoordinateSystem
+from ..meshes.product import ProductMesh, product_mesh
+from ..meshes.unstructured import Mesh  # LEGACY: from meshes.interface
 from ..model.expressions.expression import Expression
 from ..model.system import System
 from . import knots
@@ -48,18 +49,26 @@ def mesh_from_file(deck: Deck) -> Mesh | None:
     return mesh
 
 
-def coordinates(deck: Deck, mesh: Mesh | None) -> tuple[str, ...]:
+def coordinate_system(deck: Deck, mesh: Mesh | None) -> CoordinateSystem:
     if mesh:
-        return mesh.coordinates
-    if deck["Geometry"] == "cylinder" and deck["Dimension"] != 3:
+        return mesh.coordinate_system
+    if deck["Geometry"] != "cylinder":
+        return CARTESIAN[deck["Dimension"]]
+    if deck["Dimension"] != 3:
         raise deck.error("Dimension", "a cylinder is a region in three dimensions")
-    return ("rho", "z") if deck["Geometry"] == "cylinder" else tuple("xyz"[: deck["Dimension"]])
+    return CYLINDRICAL
+
+
+def is_tdsez_box(mesh: Mesh) -> bool:
+    """Whether TDSE-Z has such a mesh, and so a format for its wavefunctions and matrices."""
+    return isinstance(mesh, ProductMesh) and isinstance(mesh.coordinate_system, Cartesian)
 
 
 def system(deck: Deck, mesh: Mesh | None, sign: float, field: Field | None) -> System:
     """`sign` multiplies the potential."""
-    names = coordinates(deck, mesh)
-    V, m = (_coefficients(deck, key, names) for key in ("Potential", "Mass"))
+    coordinates = coordinate_system(deck, mesh)
+    names = coordinates.names
+    V, m = (_coefficients(deck, key, coordinates) for key in ("Potential", "Mass"))
     varies = len(m) > 1 or any(part.names & set(names) for part in m.values())
     if varies and (deck["MassIsConstant"] or deck["Mode"] == "kh"):
         key = "MassIsConstant" if deck["MassIsConstant"] else "Mode"
@@ -69,16 +78,16 @@ def system(deck: Deck, mesh: Mesh | None, sign: float, field: Field | None) -> S
         axes = [
             knots.breakpoints(deck, name, [*V.values(), *m.values()], driving) for name in names
         ]
-        make = meshes.cylinder if "rho" in names else meshes.box
         with deck.blame("KnotSequence", "Nelements"):
             cuts = {name: places for name, (_, places) in zip(names, axes, strict=True)}
-            mesh = make(*(points for points, _ in axes), interfaces=cuts)
-    if deck["Azimuthal"] and not mesh.cylindrical:
+            mesh = product_mesh(coordinates, [points for points, _ in axes], cuts)
+    if deck["Azimuthal"] and coordinates.conserved_angular_momentum(deck["Azimuthal"]) is None:
         raise deck.error("Azimuthal", "it needs Geometry = cylinder")
 
     potential = _by_region(deck, "Potential", {k: scaled(f.text, sign) for k, f in V.items()}, mesh)
     if field and deck["Mode"] == "kh":
-        if not (mass := float(m[None](*mesh.bounds[:, 0]))) > 0:
+        mass = float(m[None](*mesh.bounds[:, 0]))
+        if not mass > 0:
             raise deck.error("Mass", "it must be positive")
         potential = dress(deck, Expression(potential, names), mass, field, mesh.bounds)
     spline = deck["Basis"] == "bspline" and (isinstance(mesh, ProductMesh) or "Basis" in deck.given)
@@ -100,20 +109,22 @@ def scaled(text: str, factor: float) -> str:
     return text if factor == 1 else f"({factor})*({text})"
 
 
-def _coefficients(deck: Deck, key: str, names: tuple[str, ...]) -> Coefficients:
+def _coefficients(deck: Deck, key: str, coordinates: CoordinateSystem) -> Coefficients:
     labels: dict[str | None, str] = {**deck.parts(key)}  # type: ignore[dict-item]
     if deck[key] and (key in deck.given or not labels):
         labels[None] = key
     if not labels:
         raise deck.error(key, "the deck must give it")
-    absent = {} if "rho" in names else {axis: 0.0 for axis in "xyz" if axis not in names}
-    return {part: deck.expression(label, names, **absent) for part, label in labels.items()}
+    absent = {axis: 0.0 for axis in "xyz" if axis not in coordinates.directions}
+    return {
+        part: deck.expression(label, coordinates.names, **absent) for part, label in labels.items()
+    }
 
 
 def _by_region(deck: Deck, key: str, texts: Mapping[str | None, str], mesh: Mesh) -> Any:
     if set(texts) == {None}:
         return texts[None]
-    regions = [] if isinstance(mesh, ProductMesh) else list(mesh.regions)
+    regions = list(mesh.regions)
     for part, label in deck.parts(key).items():
         if part not in regions:
             known = f"the regions are {', '.join(regions)}" if regions else "that needs a Mesh"
@@ -126,7 +137,7 @@ def _walls(deck: Deck, mesh: Mesh) -> str | dict[str, str]:
     if not named:
         return deck["BoundaryType"]
     if isinstance(mesh, ProductMesh):
-        faces = (face for face in mesh.faces if face != mesh.axis_face and face[:-1] not in named)
+        faces = (f.name for f in mesh.plane_faces if f.has_area and f.coordinate.name not in named)
         return dict.fromkeys(faces, deck["BoundaryType"]) | named
     if deck["BoundaryType"] == "neumann":
         raise deck.error(

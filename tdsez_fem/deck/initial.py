@@ -88,7 +88,7 @@ def _terms(text: str) -> dict[int, complex]:
     position = len("sup:")
     while position < len(text):
         if not (match := _TERM.match(text, position)):
-            hint = "; decimals take a point" * ("," in text)
+            hint = "; decimals take a point" if "," in text else ""
             raise ValueError(
                 f"cannot read {text[position:]!r:.60} as terms like 0.6*0, - 0.8i*1 or "
                 f"+ (0.5+0.5i)*2{hint}"

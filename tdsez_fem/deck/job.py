@@ -138,12 +138,12 @@ def _translate(deck: Deck, flags: Flags) -> Job:
         initial.check_unused(deck)
 
     mesh = geometry.mesh_from_file(deck)
-    names = geometry.coordinates(deck, mesh)
+    coordinates = geometry.coordinate_system(deck, mesh)
     field = None
     if propagating or deck["Mode"] == "kh":
         if deck["FinalTime"] <= 0:
             raise deck.error("FinalTime", "it must be positive")
-        field = Field(deck, "z" if "rho" in names else "".join(names))
+        field = Field(deck, "".join(coordinates.names[d] for d in coordinates.dipole_axes))
     sign = 1.0 if deck.legacy else -deck["Charge"]
     if sign != 1:
         effect = "turns wells into hills" if sign else "switches them off"
@@ -290,11 +290,12 @@ def _probe(deck: Deck, system: System) -> None:
 
 def _dipole_axes(deck: Deck, system: System) -> str:
     existing, asked = "".join(system.mesh.directions), deck["SaveDipoleAxes"].lower()
-    letters = {"all": existing, "none": "", "": "x" * deck["SaveDipoleMatrix"]}.get(asked, asked)
+    by_default = "x" if deck["SaveDipoleMatrix"] else ""
+    letters = {"all": existing, "none": "", "": by_default}.get(asked, asked)
     if set(letters) - set("xyz, "):
         raise deck.error("SaveDipoleAxes", "it takes letters of xyz, all or none")
     axes = "".join(axis for axis in existing if axis in letters)
-    if axes and (not isinstance(system.mesh, ProductMesh) or system.mesh.cylindrical):
+    if axes and not geometry.is_tdsez_box(system.mesh):
         key = "SaveDipoleAxes" if asked else "SaveDipoleMatrix"
         raise deck.error(key, "TDSE-Z's dipole matrix exists on a Cartesian box only")
     return axes

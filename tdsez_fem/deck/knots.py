@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from .. import meshes
 from ..arrays import Array
+from ..meshes.resolution import quarter_wavelength
 from ..model.expressions.expression import Expression
 from .fields import Field, binding_energy
 from .settings import Deck
@@ -21,7 +22,9 @@ def breakpoints(
     deck: Deck, axis: str, coefficients: Sequence[Expression], field: Field | None
 ) -> tuple[Array, list[float]]:
     """An axis and its interfaces. `rho` is the right half of an x axis that is centred on 0."""
-    d, radial = "xyz".index(letter := axis.replace("rho", "x")), axis == "rho"
+    radial = axis == "rho"
+    letter = "x" if radial else axis
+    d = "xyz".index(letter)
     lo, hi = deck["LMin" + letter.upper()], deck["LMax" + letter.upper()]
     if radial and lo not in (0, -hi):
         raise deck.error("LMinX", "a cylinder's x range must be 0 to R, or -R to R")
@@ -76,7 +79,8 @@ def _hydrogenic(deck: Deck, d: int, end: float, field: Field | None) -> Array:
     n, r1, outer, widest = (deck["Hydrogenic" + key][d] for key in ("NLin", "R1", "NExp", "HMax"))
     n = _countable(deck, "HydrogenicNLin", n if n > 0 else deck["Nelements"] - 1)
     outer = _countable(deck, "HydrogenicNExp", outer if outer > 0 else 10)
-    if n * (r1 := r1 if r1 > 0 else 0.1) >= end or n < 1:
+    r1 = r1 if r1 > 0 else 0.1
+    if n * r1 >= end or n < 1:
         raise ValueError(
             f"HydrogenicNLin = {n} elements of HydrogenicR1 = {r1:g} must end inside the axis, "
             f"which reaches {end:g}"
@@ -84,7 +88,8 @@ def _hydrogenic(deck: Deck, d: int, end: float, field: Field | None) -> Array:
     half = meshes.hydrogenic(end, r1, n, outer)[n + outer :].round(12)
     if widest == 0 and field:
         widest = _widest_for(deck, field, "xyz"[d])
-    if widest > 0 and len(wide := np.flatnonzero(np.diff(half) > widest * (1 + 1e-9))):
+    wide = np.flatnonzero(np.diff(half) > widest * (1 + 1e-9))
+    if widest > 0 and len(wide):
         count = _countable(deck, "HydrogenicHMax", np.ceil((end - half[wide[0]]) / widest - 1e-9))
         half = np.append(half[: wide[0]], meshes.uniform(half[wide[0]], end, count))
     return np.append(-half[:0:-1], half)
@@ -97,7 +102,7 @@ def _widest_for(deck: Deck, field: Field, axis: str) -> float:
     if (returning := field.returning_energy()) is None:
         return 0.0
     k = math.sqrt(2 * (returning + binding_energy(deck)))
-    return math.pi / (2 * k) * (1 if axis in field.texts else factor)
+    return quarter_wavelength(k) * (1 if axis in field.texts else factor)
 
 
 def _interfaces(coefficients: Sequence[Expression], axis: str, lo: float, hi: float) -> list[float]:

@@ -19,7 +19,8 @@ def dipoles(directory: Directory) -> list[Path]:
     _, matrices = _read(directory)
     paths = [_path(directory, f"tdm_D{axis}.npy") for axis in matrices]
     for path, matrix in zip(paths, matrices.values(), strict=True):
-        np.save(content := io.BytesIO(), matrix)  # to a file, it may not notice a full disk
+        content = io.BytesIO()
+        np.save(content, matrix)  # to a file, it may not notice a full disk
         with hdf5.whole(path) as temporary:
             temporary.write_bytes(content.getvalue())
     return [*paths, dipole_table(directory)]
@@ -81,8 +82,7 @@ def _path(directory: Directory, tail: str) -> Path:
 
 def _table(path: Path, columns: Mapping[str, Array], separator: str) -> Path:
     table, head = np.column_stack(list(columns.values())), separator.join(columns)
+    comments = "# " if separator == " " else ""
     with hdf5.whole(path) as temporary:
-        np.savetxt(
-            temporary, table, "%.17g", separator, header=head, comments="# " * (separator == " ")
-        )
+        np.savetxt(temporary, table, "%.17g", separator, header=head, comments=comments)
     return path

@@ -62,7 +62,8 @@ def respelt(name: str, known: Collection[str]) -> str:
 
 
 def number(text: str, scope: Scope) -> float:
-    if not math.isfinite(value := float(expression(text, (), scope.constants)())):
+    value = float(expression(text, (), scope.constants)())
+    if not math.isfinite(value):
         raise ValueError(f"{text} is no finite number")
     return value
 
@@ -86,7 +87,8 @@ def stride(least: float = -math.inf) -> Reader:
 
 def integer(least: float = -math.inf, most: float = math.inf) -> Reader:
     def read(text: str, scope: Scope) -> int:
-        if abs((value := number(text, scope)) - round(value)) > 1e-12 * abs(value):
+        value = number(text, scope)
+        if abs(value - round(value)) > 1e-12 * abs(value):
             raise ValueError(f"it must be a whole number, not {text}")
         if not least <= round(value) <= most:
             span = f"from {least} to {most}" if most < math.inf else f"at least {least}"
@@ -179,7 +181,7 @@ def intervals(text: str, scope: Scope) -> list[tuple[float, float]]:
     pairs = list(zip(ends[::2], ends[1::2], strict=True))
     for lo, hi in pairs:
         if lo >= hi:
-            hint = ". Decimals take a point, not a comma" * bool(_TIGHT_COMMA.search(text))
+            hint = ". Decimals take a point, not a comma" if _TIGHT_COMMA.search(text) else ""
             raise ValueError(f"each pair must increase, unlike {lo:g}, {hi:g}{hint}")
     return pairs + pairs[:1] * (3 - len(pairs))
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..meshes.product import ProductMesh
 from ..model.system import System
 
 
@@ -13,10 +12,7 @@ def tallest_wall(system: System, inverse_mass: float) -> float:
     K/V of the spacing of its nodes. In the smallest cells V may rightly be as large as their K.
     `inverse_mass` is the greatest 1/m on the mesh.
     """
-    if isinstance(mesh := system.mesh, ProductMesh):
-        widths = np.concatenate([np.diff(axis) for axis in mesh.axes])
-    else:
-        widths = mesh.cell_widths()
+    widths = system.mesh.cell_widths()
     usual, greatest = (
         inverse_mass * (system.order**2 / h) ** 2 for h in (np.median(widths), widths.min())
     )

@@ -7,15 +7,18 @@ from functools import singledispatch
 import numpy as np
 
 from ..arrays import Array
-from ..errors import either, one_of
-from ..meshes.product import ProductMesh
-from .boundary import distances, outer_faces
+from ..errors import either
+from ..meshes.faces import Face
+from .boundary import names_of
 from .coefficient import PointFunction, Points
 from .system import System
 
+# The profile is (k_min²/2) y(r), where y = A r − B r³ + 4/(C − r)² − 4/(C + r)², and r rises from 0
+# at the layer's inner edge to the pole C at the wall.
 _C = 2.62206
 _A, _B = 1 - 16 / _C**3, (1 - 17 / _C**3) / _C**2
 _WIDTH_TIMES_K = _C / 0.4
+_FULLEST = 0.9  # of an axis: layers that take more leave no room for the problem
 
 
 @dataclass(frozen=True, init=False)
@@ -57,34 +60,33 @@ class Absorber:
         return self.k_min**2 / 2 * (_A * r - _B * r**3 + 4 / (_C - r) ** 2 - 4 / (_C + r) ** 2)
 
 
-def absorbing_faces_of(absorber: Absorber, system: System) -> tuple[str, ...] | None:
-    """The faces that the absorber lines. None is an unstructured mesh's whole outer wall."""
-    mesh = system.mesh
+def lined_faces(absorber: Absorber | None, system: System) -> tuple[Face, ...]:
+    """The faces behind an absorber."""
+    if absorber is None:
+        return ()
     if absorber.faces is None:
-        return outer_faces(system)
-    walls = [f for f in mesh.faces if not isinstance(mesh, ProductMesh) or f != mesh.axis_face]
-    return tuple(one_of("a face of the absorber", face, walls) for face in absorber.faces)
+        return system.boundary.outer_faces
+    return system.boundary.faces_named("a face of the absorber", absorber.faces)
+
+
+def absorbing_faces_of(absorber: Absorber, system: System) -> tuple[str, ...] | None:  # LEGACY
+    return names_of(lined_faces(absorber, system))
 
 
 @singledispatch
 def absorbing_potential(absorber: Absorber, system: System) -> PointFunction:
     """W(r): the sum of the layers' profiles, over the mass."""
-    faces = absorbing_faces_of(absorber, system)
-    for name, length in zip(
-        system.mesh.coordinates, np.ptp(system.mesh.bounds, axis=1), strict=True
-    ):
-        if isinstance(system.mesh, ProductMesh):
-            count = sum(face[:-1] == name for face in faces or ())
-        else:
-            count = 0 if faces else 2
-        if count * absorber.width > 0.9 * length:
+    mesh, faces = system.mesh, lined_faces(absorber, system)
+    for axis, (name, length) in enumerate(zip(mesh.coordinates, mesh.extents, strict=True)):
+        layers = sum(face.crossings(axis) for face in faces)
+        if layers * absorber.width > _FULLEST * length:
             raise ValueError(
                 f"an absorber {absorber.width:g} bohr wide (k_min = {absorber.k_min:g}) fills the "
                 f"{name} axis of length {length:g}; enlarge the box or raise k_min"
             )
-    walls = distances(system, faces)
 
     def W(points: Points) -> Array:
-        return sum(absorber.profile(distance(points)) for distance in walls) / system.m(points)
+        profiles = (absorber.profile(face.distance(points.coordinates)) for face in faces)
+        return sum(profiles) / system.m(points)
 
     return W

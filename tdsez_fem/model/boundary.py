@@ -1,106 +1,252 @@
-"""How far points are from the walls."""
+"""A mesh's faces with their walls, and which of them stand for infinity."""
 
-from collections.abc import Sequence
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import Array
+from ..errors import one_of
+from ..meshes.faces import Face, NamedSurface, OuterSurface, PlaneFace
+from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh
-from ..meshes.unstructured import UnstructuredMesh, components
+from ..meshes.unstructured import UnstructuredMesh
 from .coefficient import PointFunction, Points
-from .system import System
+from .walls import DIRICHLET, NEUMANN, Wall, wall_named
+
+if TYPE_CHECKING:  # LEGACY
+    from .system import System
+
+type Walls = str | Mapping[str, str | Sequence[str]]
+"""As a user gives them."""
 
 AT_THE_WALL = 1e-6
 """The share of the norm within the rims that counts as having reached the wall."""
 
 _RIM = 0.05  # of the mesh's extent
-_CANDIDATES = 16
 
 
-def outer_faces(system: System) -> tuple[str, ...] | None:
-    """The faces that stand for infinity: no symmetry plane, and no cylinder's axis or inner wall.
+@dataclass(frozen=True, eq=False)
+class Boundary(ABC):
+    """The wall on each part of a mesh's boundary."""
 
-    None is an unstructured mesh's whole outer wall.
-    """
-    mesh, neumann = system.mesh, system.neumann_faces or frozenset()
-    if not isinstance(mesh, ProductMesh):
-        return None
-    return tuple(
-        face
-        for i, face in enumerate(mesh.faces)
-        if face != "rho-"
-        and (face == "rho+" or face not in neumann or mesh.faces[i ^ 1] in neumann)
-    )
+    mesh: Mesh
+    default: Wall
+    exceptions: Mapping[str, Wall]
+    """The faces that have another wall, by name."""
 
+    @classmethod
+    @abstractmethod
+    def of(cls, mesh: Any, walls: Walls, azimuthal: int) -> Self:
+        """From a system's arguments, which it checks."""
 
-def distances(system: System, faces: Sequence[str] | None = None) -> list[PointFunction]:
-    """The distance to each given face of a box, or to the nearest of them on any other mesh.
+    @classmethod
+    def _by_name(cls, mesh: Mesh, kinds: Mapping[str, Any]) -> Self:
+        """From a user's word for some faces. The others are Dirichlet walls."""
+        walls = {face: wall_named(f"the wall {face}", kind) for face, kind in kinds.items()}
+        return cls(mesh, DIRICHLET, {face: w for face, w in walls.items() if w != DIRICHLET})
 
-    Without `faces`: every face of a box, or else the outer boundary less its symmetry planes.
-    """
-    mesh = system.mesh
-    if isinstance(mesh, ProductMesh):
-        sides = [divmod(mesh.faces.index(face), 2) for face in faces or mesh.faces]
-        return [partial(_to_plane, axis, mesh.bounds[axis, side]) for axis, side in sides]
-    if faces:
-        facets = np.concatenate([mesh.boundaries[face] for face in faces])
-    else:
-        facets = outer_wall(mesh, tuple(system.neumann_faces or ()))
-    return [partial(_to_facets, mesh.nodes[facets])]
+    def wall(self, face: str) -> Wall:
+        return self.exceptions.get(face, self.default)
 
+    def has_walls_of(self, other: "Boundary") -> bool:
+        return (self.default, self.exceptions) == (other.default, other.exceptions)
 
-def rims(system: System, faces: Sequence[str] | None) -> list[PointFunction]:
-    """For each of `distances`, a weight that falls from 1 on the wall to 0 a little way in."""
-    mesh, extents = system.mesh, np.ptp(system.mesh.bounds, axis=1)
-    if not isinstance(mesh, ProductMesh):
-        return [partial(_ramp, distances(system, faces)[0], _RIM * extents.min())]
-    return [
-        partial(_ramp, distances(system, [face])[0], _RIM * extents[mesh.faces.index(face) // 2])
-        for face in faces or ()
-    ]
+    @property
+    def fixes_all_values(self) -> bool:
+        """Whether ψ vanishes all round, so that an integration by parts leaves no surface term."""
+        return all(wall.fixes_value for wall in (self.default, *self.exceptions.values()))
 
+    @property
+    @abstractmethod
+    def outer_faces(self) -> tuple[Face, ...]:
+        """Those that stand for infinity: no symmetry plane, hole, axis or tube's inner wall."""
 
-def _ramp(distance: PointFunction, depth: float, points: Points) -> Array:
-    return np.maximum(1 - distance(points) / depth, 0)
+    @abstractmethod
+    def faces_named(self, subject: str, names: Sequence[str]) -> tuple[Face, ...]:
+        """The walls that a user names. `subject` is what an error calls one of the names."""
 
+    @abstractmethod
+    def bare_faces(self, absorbing: Collection[Face]) -> tuple[Face, ...]:
+        """The walls that would reflect a wave, if an absorber lines some."""
 
-def _to_plane(axis: int, place: float, points: Points) -> Array:
-    return np.abs(points[axis] - place)
+    @abstractmethod
+    def exits(self, absorbing: Sequence[Face], confining: Collection[Face]) -> tuple[Face, ...]:
+        """The faces through which a state could leave for open space.
 
+        There are none if the way out is a channel between real walls.
 
-def outer_wall(mesh: UnstructuredMesh, neumann: tuple[str, ...]) -> Array:
-    """The boundary that surrounds the mesh: no holes, and no Neumann part unless it is all one."""
-    facets = mesh.outer_facets()
-    if mesh.dimension > 1:
-        piece = components(facets, len(mesh.nodes))
-        leftmost = facets.ravel()[mesh.nodes[facets.ravel(), 0].argmin()]
-        facets = facets[piece[facets[:, 0]] == piece[leftmost]]
-    hard = set(map(tuple, mesh.outer_facets(without=neumann)))
-    keep = np.array([tuple(facet) in hard for facet in facets])
-    return facets[keep] if keep.any() else facets
+        Args:
+            absorbing: The faces behind an absorber.
+            confining: The bare faces that the state leans on, which are thus real.
+        """
 
 
-def _to_facets(corners: Array, points: Points) -> Array:
-    """The distance to the nearest of some flat facets, given as (facet, vertex, coordinate)."""
-    if corners.shape[1] == 4:  # its four triangles cover a quadrilateral in any vertex order
-        corners = np.concatenate([np.delete(corners, i, axis=1) for i in range(4)])
-    places = np.column_stack([c.ravel() for c in np.broadcast_arrays(*points.coordinates)])
-    tries = range(1, min(_CANDIDATES, len(corners)) + 1)
-    nearest = KDTree(corners.mean(axis=1)).query(places, k=list(tries))[1]
-    gaps = [_to_simplex(corners[column], places) for column in nearest.T]
-    return np.min(gaps, axis=0).reshape(points.shape)
+class ProductBoundary(Boundary):
+    """Two flat faces for each axis."""
+
+    mesh: ProductMesh
+
+    @classmethod
+    def of(cls, mesh: ProductMesh, walls: Walls, azimuthal: int) -> Self:
+        if isinstance(walls, Mapping):
+            kinds = _kinds_by_face(mesh, walls)
+        else:
+            kind = wall_named("walls", walls).name
+            kinds = {face.name: kind for face in mesh.plane_faces if face.has_area}
+        regular = DIRICHLET if azimuthal else NEUMANN  # on an axis of symmetry, ψ ∝ ρ^|l|
+        for face in mesh.plane_faces:
+            if not face.has_area and kinds.setdefault(face.name, regular.name) != regular.name:
+                raise ValueError(
+                    f"{face.coordinate.name} = 0 is the axis and no wall: azimuthal = {azimuthal} "
+                    f"makes it {regular.name!r}. Name the outer wall alone, as "
+                    f"{face.opposite.name!r}"
+                )
+        return cls._by_name(mesh, kinds)
+
+    @cached_property
+    def outer_faces(self) -> tuple[PlaneFace, ...]:
+        return tuple(
+            face
+            for face in self.mesh.plane_faces
+            if face.side in face.coordinate.unbounded_sides and not self._is_symmetry_plane(face)
+        )
+
+    def faces_named(self, subject: str, names: Sequence[str]) -> tuple[PlaneFace, ...]:
+        walls = {face.name: face for face in self.bare_faces(())}
+        return tuple(walls[one_of(subject, name, list(walls))] for name in names)
+
+    def bare_faces(self, absorbing: Collection[Face]) -> tuple[PlaneFace, ...]:
+        return tuple(f for f in self.mesh.plane_faces if f.has_area and f not in absorbing)
+
+    def exits(self, absorbing: Sequence[Face], confining: Collection[Face]) -> tuple[Face, ...]:
+        leans_on_a_wall = any(
+            face in confining and not self._is_symmetry_plane(face)
+            for face in self.mesh.plane_faces
+        )
+        if leans_on_a_wall and self.mesh.dimension > 1:
+            return ()
+        return tuple(face for face in absorbing or self.outer_faces if face not in confining)
+
+    def _is_symmetry_plane(self, face: PlaneFace) -> bool:
+        """A Neumann wall opposite another kind is taken to halve a symmetric problem."""
+        here, opposite = self.wall(face.name), self.wall(face.opposite.name)
+        return face.coordinate.reflects and here == NEUMANN and opposite != NEUMANN
 
 
-def _to_simplex(corners: Array, places: Array) -> Array:
-    """The distance from each place to its own point, segment or triangle."""
-    offset = places - corners[:, 0]
-    if corners.shape[1] == 1:
-        return np.linalg.norm(offset, axis=1)
-    edges = corners[:, 1:] - corners[:, :1]
-    weights = np.linalg.solve(edges @ edges.mT, edges @ offset[..., None])
-    height = np.linalg.norm(offset - (weights * edges).sum(axis=1), axis=1)
-    over = (weights >= 0).all(axis=(1, 2)) & (weights.sum(axis=(1, 2)) <= 1)
-    rims = [_to_simplex(np.delete(corners, i, axis=1), places) for i in range(corners.shape[1])]
-    return np.where(over, height, np.min(rims, axis=0))
+def _kinds_by_face(mesh: ProductMesh, walls: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's dict, with each entry for an axis turned into those for its faces."""
+    kinds = {}
+    for name, kind in walls.items():
+        if one_of("a name in walls", name, mesh.coordinates + mesh.faces) in mesh.faces:
+            kinds[name] = kind
+            continue
+        low, high = mesh.ends(mesh.coordinates.index(name))
+        if isinstance(kind, str):
+            kinds |= {face.name: kind for face in (low, high) if face.has_area}
+        elif np.shape(kind) == (2,):
+            kinds[low.name], kinds[high.name] = kind
+        else:
+            raise ValueError(f"walls[{name!r}] must be one kind of wall or a pair, not {kind!r}")
+    return kinds
+
+
+class UnstructuredBoundary(Boundary):
+    """One outer surface, of which Gmsh's physical groups may name some parts."""
+
+    mesh: UnstructuredMesh
+
+    @classmethod
+    def of(cls, mesh: UnstructuredMesh, walls: Walls, azimuthal: int) -> Self:
+        if not isinstance(walls, Mapping):
+            return cls(mesh, wall_named("walls", walls), {})
+        names = [one_of("a name in walls", name, mesh.faces) for name in walls]
+        outer = set(map(tuple, mesh.outer_facets()))
+        for name in names:
+            if not outer.issuperset(map(tuple, np.sort(mesh.boundaries[name], axis=1))):
+                raise ValueError(f"{name!r} runs through the mesh's interior, and cannot be a wall")
+        return cls._by_name(mesh, walls)
+
+    @cached_property
+    def outer_faces(self) -> tuple[OuterSurface]:
+        return (outer_surface(self.mesh, self),)
+
+    def faces_named(self, subject: str, names: Sequence[str]) -> tuple[NamedSurface]:
+        """They make one surface, so that layers on them do not add up where they meet."""
+        groups = [self.mesh.boundaries[one_of(subject, name, self.mesh.faces)] for name in names]
+        return (NamedSurface(self.mesh, np.concatenate(groups), tuple(names)),)
+
+    def bare_faces(self, absorbing: Collection[Face]) -> tuple[Face, ...]:
+        return () if absorbing else self.outer_faces
+
+    def exits(self, absorbing: Sequence[Face], confining: Collection[Face]) -> tuple[Face, ...]:
+        return () if confining else self.outer_faces
+
+
+def fixed_facets(mesh: UnstructuredMesh, boundary: Boundary) -> Array:
+    """The sorted vertices of each facet on which ψ = 0."""
+    if not boundary.default.fixes_value:
+        return np.empty((0, len(mesh.shape.facets[0])), dtype=int)
+    free = tuple(face for face, wall in boundary.exceptions.items() if not wall.fixes_value)
+    return mesh.outer_facets(without=free)
+
+
+def outer_surface(mesh: UnstructuredMesh, boundary: Boundary) -> OuterSurface:
+    """What surrounds the mesh. Neumann parts are symmetry planes, unless there is no other part."""
+    facets = mesh.surrounding_facets()
+    fixed = set(map(tuple, fixed_facets(mesh, boundary)))
+    is_fixed = np.array([tuple(facet) in fixed for facet in facets])
+    return OuterSurface(mesh, facets[is_fixed] if is_fixed.any() else facets)
+
+
+def rim(face: Face) -> PointFunction:
+    """A weight that falls from 1 on a face to 0 a little way in."""
+    depth = _RIM * face.depth
+
+    def weight(points: Points) -> Array:
+        return np.maximum(1 - face.distance(points.coordinates) / depth, 0)
+
+    return weight
+
+
+# LEGACY: all that follows. It serves callers that know faces by name, with None for the outer wall.
+
+
+def names_of(faces: Iterable[Face]) -> tuple[str, ...] | None:
+    names: list[str] = []
+    for face in faces:
+        if isinstance(face, OuterSurface):
+            return None
+        assert isinstance(face, PlaneFace | NamedSurface)
+        names += [face.name] if isinstance(face, PlaneFace) else face.names
+    return tuple(names)
+
+
+def as_faces(system: "System", faces: Collection[Face | str] | None) -> tuple[Face, ...]:
+    names = [face for face in faces or () if isinstance(face, str)]
+    if faces is None or names == ["the outer wall"]:
+        return system.boundary.outer_faces
+    if names:
+        return system.boundary.faces_named("a face", names)
+    return tuple(face for face in faces if isinstance(face, Face))
+
+
+def outer_faces(system: "System") -> tuple[str, ...] | None:
+    return names_of(system.boundary.outer_faces)
+
+
+def rims(system: "System", faces: Sequence[str] | None) -> list[PointFunction]:
+    return [rim(face) for face in as_faces(system, faces)]
+
+
+def as_boundary(mesh: Mesh, given: Any) -> Boundary:
+    """From `System.neumann_faces`."""
+    if isinstance(given, Boundary):
+        return given
+    kind = ProductBoundary if isinstance(mesh, ProductMesh) else UnstructuredBoundary
+    if given is None:
+        return kind(mesh, NEUMANN, {})
+    return kind(mesh, DIRICHLET, dict.fromkeys(given, NEUMANN))

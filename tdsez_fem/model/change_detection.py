@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh
+from ..meshes.interface import Mesh
 from .coefficient import Coefficient, Points
 
 _POINTS = 2000
@@ -22,7 +21,7 @@ def of_coefficient(f: Coefficient, mesh: Mesh) -> Array | None:
     """Its values within cells all over the mesh. None for a text, and for a function that fails."""
     if any(map(callable, f.given.values() if isinstance(f.given, Mapping) else [f.given])):
         with suppress(ValueError):
-            return f.unchecked(scattered(mesh))
+            return f.unchecked(Points(*mesh.scattered(_POINTS)))
     return None
 
 
@@ -47,15 +46,3 @@ def differ(first: Array | str | None, now: Array | str | None) -> bool:
         return first is not None and (now is None or first != now)
     typical = np.median(np.abs(np.nan_to_num(first)))
     return not np.allclose(first, now, rtol=1e-13, atol=1e-13 * typical, equal_nan=True)
-
-
-def scattered(mesh: Mesh, count: int = _POINTS) -> Points:
-    """Points within cells all over the mesh, the same at every call and on every rank."""
-    random = np.random.default_rng(0)
-    if isinstance(mesh, ProductMesh):
-        places = (random.uniform(0, len(axis) - 1, count) for axis in mesh.axes)
-        return Points(
-            [np.interp(s, np.arange(len(x)), x) for s, x in zip(places, mesh.axes, strict=True)]
-        )
-    cells = random.integers(len(mesh.cells), size=count)
-    return Points(list(mesh.nodes[mesh.cells[cells]].mean(axis=1).T), cells)

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import finite_number, positive_number
+from ..meshes.coordinates import CYLINDRICAL, CoordinateSystem
+from .coefficient import PointFunction, Points
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,24 +34,23 @@ class Gaussian:
                 check(name, entry)
 
     def __call__(self, *coordinates: Array) -> Array:
-        c, k, w = (
-            self._by_axis(name, len(coordinates)) for name in ("centre", "momentum", "width")
-        )
+        c, k, w = self._parameters(len(coordinates))
         result = np.asarray(1.0 + 0j)
         for d, x in enumerate(coordinates):
             exponent = -((x - c[d]) ** 2) / (4 * w[d] ** 2) + 1j * k[d] * x
             result = result * ((2 * np.pi * w[d] ** 2) ** -0.25 * np.exp(exponent))
         return result
 
-    def revolved(self, rho: Array, z: Array) -> Array:
-        """The 3D packet on a cylinder, if it has that symmetry."""
-        c, k, w = (self._by_axis(name, 3) for name in ("centre", "momentum", "width"))
-        if c[:2].any() or k[:2].any() or w[0] != w[1]:
-            raise ValueError(
-                "this packet would break the cylinder's symmetry: give its centre and its momentum "
-                "as (0, 0, z), and one width for x and y"
-            )
-        return self(rho, np.zeros(1), z)
+    def in_coordinates(self, coordinate_system: CoordinateSystem) -> PointFunction:
+        """The packet in space as a function of a mesh's points, if it has the mesh's symmetry."""
+        coordinate_system.check_packet(*self._parameters(len(coordinate_system.directions)))
+        return lambda points: self(*coordinate_system.place_in_space(points.coordinates))
+
+    def revolved(self, rho: Array, z: Array) -> Array:  # LEGACY
+        return self.in_coordinates(CYLINDRICAL)(Points([rho, z]))
+
+    def _parameters(self, dimension: int) -> list[Array]:
+        return [self._by_axis(name, dimension) for name in ("centre", "momentum", "width")]
 
     def _by_axis(self, name: str, dimension: int) -> Array:
         values = np.asarray(getattr(self, name), dtype=float)

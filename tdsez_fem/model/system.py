@@ -5,24 +5,42 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import one_of, whole_number
 from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh, UnstructuredMesh
+from ..meshes.unstructured import Mesh, UnstructuredMesh  # LEGACY: Mesh from meshes.interface
 from . import change_detection, slips
+from .boundary import Boundary, ProductBoundary, UnstructuredBoundary, Walls
 from .coefficient import Coefficient, Formula, Points, Unavailable
 
-type Walls = str | Mapping[str, str | Sequence[str]]
 type WeakForm = Callable[[Any, Any, Any], Any]
 """From the trial function, the test function and the measure to a UFL form."""
 
-_WALLS = ("dirichlet", "neumann")
-_DEFAULT_DEGREE = {1: 8, 2: 6, 3: 4}
 HIGHEST_DEGREE = 14
+
+
+class _MeshKind(NamedTuple):
+    """What a system on one kind of mesh has, and may choose from."""
+
+    boundary: type[Boundary]
+    default_degrees: Mapping[int, int]
+    """By the number of coordinates."""
+    bases: tuple[str, ...]
+    engines: tuple[str, ...]
+
+
+_MESH_KINDS = {
+    ProductMesh: _MeshKind(
+        ProductBoundary, {1: 8, 2: 6, 3: 4}, ("lagrange", "bspline"), ("assembled", "tensor")
+    ),
+    UnstructuredMesh: _MeshKind(
+        UnstructuredBoundary, {1: 3, 2: 3, 3: 3}, ("lagrange",), ("assembled",)
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,40 +77,45 @@ class System:
     engine: str = "auto"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.mesh, ProductMesh | UnstructuredMesh):
-            raise TypeError(
-                f"mesh must come from meshes.box or meshes.read, not be a "
-                f"{type(self.mesh).__name__}; for an axis, write meshes.box(axis)"
-            )
-        one_of("basis", self.basis, ("lagrange", "bspline"))
+        kind = self._mesh_kind
+        if one_of("basis", self.basis, ("lagrange", "bspline")) not in kind.bases:
+            raise ValueError(f"basis={self.basis!r} needs a product mesh, from meshes.box")
         one_of("engine", self.engine, ("auto", "assembled", "tensor"))
-        if isinstance(self.mesh, UnstructuredMesh):
-            for name, value in (("basis", "bspline"), ("engine", "tensor")):
-                if getattr(self, name) == value:
-                    raise ValueError(f"{name}={value!r} needs a product mesh, from meshes.box")
+        if self.engine not in ("auto", *kind.engines):
+            raise ValueError(f"engine={self.engine!r} needs a product mesh, from meshes.box")
         if not isinstance(self.terms, Sequence) or not all(map(callable, self.terms)):
             raise TypeError("terms must be a list of functions of (psi, phi, dx)")
         object.__setattr__(self, "terms", tuple(self.terms))
-        if self.terms and self.engine == "tensor":
+        if self.engine not in ("auto", *self.possible_engines):
             raise ValueError("terms need stored matrices; use engine='assembled' or 'auto'")
         if isinstance(self.azimuthal, bool) or not isinstance(self.azimuthal, numbers.Integral):
             raise ValueError(f"azimuthal must be a whole number, not {self.azimuthal!r}")
-        if self.azimuthal and not self.mesh.cylindrical:
+        if self.azimuthal and self.conserved_angular_momentum is None:
             raise ValueError("azimuthal needs a mesh from meshes.cylinder")
         if self.order > HIGHEST_DEGREE:
             raise ValueError(f"degree must be at most {HIGHEST_DEGREE}; use more cells instead")
         for name in ("potential", "mass", "walls"):
             if isinstance(getattr(self, name), Mapping):  # the caller may go on to change it
                 object.__setattr__(self, name, {str(k): v for k, v in getattr(self, name).items()})
-        _ = self.gauss_points, self.V, self.m, self.neumann_faces  # each checks its input
+        _ = self.gauss_points, self.V, self.m, self.boundary  # each checks its input
         _ = self._first_readings
         self._check_units()
 
+    @property
+    def _mesh_kind(self) -> _MeshKind:
+        for mesh_type, kind in _MESH_KINDS.items():
+            if isinstance(self.mesh, mesh_type):
+                return kind
+        raise TypeError(
+            f"mesh must come from meshes.box or meshes.read, not be a "
+            f"{type(self.mesh).__name__}; for an axis, write meshes.box(axis)"
+        )
+
     def _check_units(self) -> None:
         with suppress(ValueError):  # a function that fails is reported where it is used
-            heaviest = np.max(self.m.unchecked(change_detection.scattered(self.mesh, 16)))
+            heaviest = np.max(self.m.unchecked(Points(*self.mesh.scattered(16))))
             slips.check_mass(heaviest)
-            slips.check_extent(np.ptp(self.mesh.bounds, axis=1).max(), heaviest)
+            slips.check_extent(self.mesh.extents.max(), heaviest)
 
     def lost(self) -> set[str]:
         """The arguments that cannot be computed with: changed, or functions known from a file."""
@@ -140,7 +163,12 @@ class System:
         """The degree in use."""
         if self.degree is not None:
             return whole_number("degree", self.degree)
-        return _DEFAULT_DEGREE[self.mesh.dimension] if isinstance(self.mesh, ProductMesh) else 3
+        return self._mesh_kind.default_degrees[self.mesh.dimension]
+
+    @property
+    def possible_engines(self) -> tuple[str, ...]:
+        """Those that can do the job. A user's terms need stored matrices."""
+        return ("assembled",) if self.terms else self._mesh_kind.engines
 
     @cached_property
     def gauss_points(self) -> int:
@@ -164,82 +192,59 @@ class System:
 
     def centrifugal(self, points: Points) -> Array:
         """The part of the kinetic energy that acts like a potential, l²/(2mρ²)."""
-        return (self.azimuthal / points[0]) ** 2 / 2 * self.inverse_mass(points)
+        at_unit_mass = self.mesh.coordinate_system.centrifugal(self.azimuthal, points)
+        return at_unit_mass * self.inverse_mass(points)
+
+    def effective_potential(self, points: Points) -> Array:
+        """V with the centrifugal term."""
+        return self.V(points) + self.centrifugal(points) if self.azimuthal else self.V(points)
+
+    @property
+    def conserved_angular_momentum(self) -> int | None:
+        """The L_z of every state, if the coordinates fix it."""
+        return self.mesh.coordinate_system.conserved_angular_momentum(self.azimuthal)
 
     @cached_property
-    def neumann_faces(self) -> frozenset[str] | None:
-        """The faces on which ψ is free; None if that is the whole boundary."""
-        axis = self.mesh.axis_face if isinstance(self.mesh, ProductMesh) else None
-        if isinstance(self.walls, Mapping):
-            kinds = self._kinds_by_face(self.walls, axis)
-            if isinstance(self.mesh, UnstructuredMesh):
-                _check_outer(kinds, self.mesh)
-        elif one_of("walls", self.walls, _WALLS) == "neumann" and not axis:
-            return None
-        else:
-            kinds = {face: self.walls for face in self.mesh.faces if face != axis}
-        if axis:
-            needed = "dirichlet" if self.azimuthal else "neumann"
-            if kinds.setdefault(axis, needed) != needed:
-                raise ValueError(
-                    f"rho = 0 is the axis and no wall: azimuthal = {self.azimuthal} makes it "
-                    f"{needed!r}. Name the outer wall alone, as 'rho+'"
-                )
-        return frozenset(
-            face
-            for face, kind in kinds.items()
-            if one_of(f"the wall {face}", kind, _WALLS) == "neumann"
-        )
+    def boundary(self) -> Boundary:
+        """The mesh's faces, with `walls` on them."""
+        return self._mesh_kind.boundary.of(self.mesh, self.walls, self.azimuthal)
 
-    def _kinds_by_face(self, walls: Mapping[str, Any], axis: str | None) -> dict[str, str]:
-        axes = self.mesh.coordinates if isinstance(self.mesh, ProductMesh) else ()
-        kinds = {}
-        for name, kind in walls.items():
-            if one_of("a name in walls", name, axes + self.mesh.faces) not in axes:
-                kinds[name] = kind
-            elif isinstance(kind, str):
-                kinds |= {name + side: kind for side in "-+" if name + side != axis}
-            elif np.shape(kind) == (2,):
-                kinds[name + "-"], kinds[name + "+"] = kind
-            else:
-                raise ValueError(
-                    f"walls[{name!r}] must be one kind of wall or a pair, not {kind!r}"
-                )
-        return kinds
+    @property
+    def neumann_faces(self) -> Any:  # LEGACY: a frozenset of names; None for the whole boundary
+        return frozenset(self.boundary.exceptions) if self.boundary.default.fixes_value else None
 
     def coefficient(
         self, name: str, given: Formula | Mapping[str, Formula], *, positive: bool = False
     ) -> Coefficient:
         """A function on this mesh, given in any of the ways that the potential may be."""
-        regions = self.mesh.regions if isinstance(self.mesh, UnstructuredMesh) else None
-        if isinstance(given, Mapping) and isinstance(self.mesh, UnstructuredMesh):
-            _check_cover(name, given, self.mesh)
-        return Coefficient(name, given, self.mesh.coordinates, regions=regions, positive=positive)
+        mesh = self.mesh
+        if isinstance(given, Mapping) and mesh.regions:  # `Coefficient` refuses it if there is none
+            _check_cover(name, given, mesh)
+        return Coefficient(name, given, mesh.coordinates, regions=mesh.regions, positive=positive)
 
     def __repr__(self) -> str:
-        return (
-            f"System({self.mesh!r}, potential={_brief(self.potential)}, mass={_brief(self.mass)}, "
-            f"degree={self.order}, basis={self.basis!r}, walls={self.walls!r}"
-            + f", azimuthal={self.azimuthal}" * self.mesh.cylindrical
-            + f", terms=[{', '.join(map(_brief, self.terms))}]" * bool(self.terms)
-            + ")"
-        )
+        arguments = [
+            repr(self.mesh),
+            f"potential={_brief(self.potential)}",
+            f"mass={_brief(self.mass)}",
+            f"degree={self.order}",
+            f"basis={self.basis!r}",
+            f"walls={self.walls!r}",
+        ]
+        if self.conserved_angular_momentum is not None:
+            arguments.append(f"azimuthal={self.azimuthal}")
+        if self.terms:
+            arguments.append(f"terms=[{', '.join(map(_brief, self.terms))}]")
+        return f"System({', '.join(arguments)})"
 
 
-def _check_outer(names: Iterable[str], mesh: UnstructuredMesh) -> None:
-    outer = set(map(tuple, mesh.outer_facets()))
-    for name in names:
-        if not outer.issuperset(map(tuple, np.sort(mesh.boundaries[name], axis=1))):
-            raise ValueError(f"{name!r} runs through the mesh's interior, and cannot be a wall")
-
-
-def _check_cover(name: str, given: Mapping[str, Formula], mesh: UnstructuredMesh) -> None:
+def _check_cover(name: str, given: Mapping[str, Formula], mesh: Mesh) -> None:
     """Every cell must get one value from the regions that are named."""
-    covered = np.zeros(len(mesh.cells), dtype=int)
+    covered = np.zeros(mesh.cell_count, dtype=int)
     for region, value in given.items():
-        covered[mesh.regions[one_of(f"a region of the {name}", region, mesh.regions)]] += (
-            value is not None
-        )
+        cells = mesh.regions[one_of(f"a region of the {name}", region, mesh.regions)]
+        if value is not None:
+            covered[cells] += 1
     empty = [region for region, value in given.items() if value is None]
     bare = empty or [region for region, cells in mesh.regions.items() if not covered[cells].all()]
     if bare:
@@ -250,7 +255,7 @@ def _check_cover(name: str, given: Mapping[str, Formula], mesh: UnstructuredMesh
         problem = f"has two values in {np.sum(covered > 1)} cells where its regions overlap"
     else:
         return
-    raise ValueError(f"the {name} {problem}; the regions are {', '.join(mesh.regions) or 'none'}")
+    raise ValueError(f"the {name} {problem}; the regions are {', '.join(mesh.regions)}")
 
 
 def _brief(value: object) -> str:

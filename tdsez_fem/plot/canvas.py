@@ -83,8 +83,9 @@ def density_norm(peak: float, *, log: bool) -> Normalize:
 def label_axes(ax: Axes, cut: Cut, scales: Scales, title: str = "") -> None:
     """Name the coordinates, and say in the title where the cut lies."""
     length = scales.length
+    symbols = {coordinate.name: coordinate.symbol for coordinate in cut.mesh.coordinate_system.axes}
     for name, axis in zip(cut.shown, (ax.xaxis, ax.yaxis), strict=False):
-        axis.set_label_text(length.label(name.replace("rho", "ρ")))
+        axis.set_label_text(length.label(symbols[name]))
     places = [f"{n} = {x / length.size:.3g} {length.name}" for n, x in cut.fixed.items()]
     ax.set_title("\n".join(filter(None, [title, ", ".join(places)])), fontsize="medium")
 

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import finite_number, one_of
-from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh
+from ..meshes.interface import Mesh
+from ..meshes.unstructured import UnstructuredMesh
 from ..model import slips
 from ..model.coefficient import Coefficient, Points
 from ..model.system import System
 from ..runtime import parallel
 from ..runtime.progress import note
-from ..spaces.unstructured import number_nodes
+from ..spaces.unstructured import CellLocator
 from ..spaces.wavefunction import Wavefunction
 from .labels import Scales, Unit
 
@@ -39,11 +39,9 @@ class Cut:
     def of_coefficient(self, system: System, f: Coefficient) -> Array:
         """NaN where it is infinite, and outside the mesh."""
         system.check_unchanged()
-        grid, cells = np.broadcast_arrays(*self._grid()), None
+        grid = np.broadcast_arrays(*self._grid())
         with parallel.agreed():
-            if not isinstance(system.mesh, ProductMesh):
-                places = np.column_stack([c.ravel() for c in grid])
-                cells = number_nodes(system.mesh, 1, None).locate(places)[0].reshape(grid[0].shape)
+            cells = _cells_at(system.mesh, grid)
             values = np.broadcast_to(f.unchecked(Points(grid, cells)), grid[0].shape)
         known = np.isfinite(values) & (cells is None or cells >= 0)
         return np.where(known, values, np.nan).reshape([len(x) for x in self.shown.values()])
@@ -51,6 +49,18 @@ class Cut:
     def _grid(self) -> tuple[Array, ...]:
         places = {**self.shown, **self.fixed}
         return np.ix_(*(np.atleast_1d(places[name]) for name in self.mesh.coordinates))
+
+
+@singledispatch
+def _cells_at(mesh: Mesh, grid: Sequence[Array]) -> Array | None:
+    """The cell of each point, and −1 outside. None if the mesh fills its bounds, unnumbered."""
+    return None
+
+
+@_cells_at.register
+def _locate(mesh: UnstructuredMesh, grid: Sequence[Array]) -> Array:
+    cells, _ = CellLocator(mesh).locate(np.column_stack([c.ravel() for c in grid]))
+    return cells.reshape(grid[0].shape)
 
 
 def choose(
@@ -108,8 +118,7 @@ def _read(mesh: Mesh, view: View, unit: Unit) -> tuple[dict[str, Array], dict[st
 
 def _meant_in(unit: Unit, ends: Array, mesh: Mesh, lo: float, hi: float) -> bool:
     """Whether bare numbers would fit, in the picture's unit, into a mesh that was made in it."""
-    corners = mesh.bounds.T if isinstance(mesh, ProductMesh) else mesh.nodes
-    made_in_it = any(slips.typed_in(unit.size, size) for size in slips.sizes(corners))
+    made_in_it = any(slips.typed_in(unit.size, size) for size in slips.sizes(mesh.spanning_points))
     bare = ends.any() and np.array_equal(ends.round(2), ends)
     margin = (hi - lo) / 2
     fits = lo - margin <= ends[0] * unit.size and ends[-1] * unit.size <= hi + margin
@@ -128,10 +137,9 @@ def _points(mesh: Mesh, name: str, ends: Array, count: int) -> Array:
     """Points within a range, closer together where the cells are smaller."""
     lo, hi = ends
     even = np.linspace(lo, hi, 2 * count + 1)[1::2]
-    if not isinstance(mesh, ProductMesh):
-        return even
-    axis = mesh.axes[mesh.coordinates.index(name)]
-    knots = np.concatenate([[lo], axis[(axis > lo) & (axis < hi)], [hi]])
+    planes = mesh.grid_planes(mesh.coordinates.index(name))
+    knots = np.concatenate([[lo], planes[(planes > lo) & (planes < hi)], [hi]])
+    # Half of the points are spread by length, and half by cell.
     share = (knots - lo) / (hi - lo) + np.linspace(0, 1, len(knots))
     return np.interp(2 * (even - lo) / (hi - lo), share, knots)
 

@@ -129,7 +129,8 @@ def _ladder(ax: Axes, states: States, cut: Cut, scales: Scales) -> None:
         ax.axhline(level, color=drawn.get_color(), linewidth=0.5, linestyle=":")
     top = max(levels.max() + 1.5 * height, min(np.nanmax(V), levels.max() + depth) + 0.05 * depth)
     ax.set(ylabel=scales.energy.label("energy"), ylim=(bottom - 0.05 * depth, top))
-    if len(others := np.delete(levels, picked)):
+    others = np.delete(levels, picked)
+    if len(others):
         label = f"{len(others)} more levels"
         ax.hlines(others, *ax.get_xlim(), color="0.8", linewidth=0.5, zorder=0, label=label)
     ax.legend(fontsize="small", loc="best" if len(others) else "upper right", reverse=True)

@@ -90,7 +90,8 @@ def movie(
         raise RuntimeError("an .mp4 needs the program ffmpeg; install it, or ask for a .gif")
     cut = cuts.choose(run.system.mesh, view, scales, _spread(run, 12), zoom=not log)
     frame = 8.0 * math.prod(map(len, cut.shown.values()))
-    frame += _GIF_FRAME_BYTES * (writer == "pillow") / parallel.size()
+    if writer == "pillow":
+        frame += _GIF_FRAME_BYTES / parallel.size()
     count, cure = len(run.snapshots), "a run with fewer snapshots"
     memory.check_arrays(count * frame, f"{count:,} frames", cure, memory_limit)
     times, densities, label, norm = _densities(run.snapshots, cut, scales, log=log)

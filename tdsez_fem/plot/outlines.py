@@ -1,12 +1,13 @@
 """Where the regions of a Gmsh mesh meet each other, or end, within a picture's line or plane."""
 
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 from itertools import product
 
 import numpy as np
 from scipy.spatial import Delaunay
 
 from ..arrays import Array
+from ..meshes.interface import Mesh
 from ..meshes.unstructured import UnstructuredMesh
 from ..spaces.unstructured import geometry
 from .cuts import Cut
@@ -18,8 +19,6 @@ _OFF_THE_NODES = 1e-7  # of the mesh's size: a cut through nodes would be decide
 def outline(cut: Cut) -> Array:
     """Indexed [piece, end, axis of the picture]: segments in a plane, or points on a line."""
     mesh = cut.mesh
-    if not isinstance(mesh, UnstructuredMesh):
-        return np.empty((0, len(cut.shown), len(cut.shown)))
     pieces = _borders(mesh)
     for name, place in cut.fixed.items():
         axis = mesh.coordinates.index(name)
@@ -29,9 +28,18 @@ def outline(cut: Cut) -> Array:
     return pieces[..., [mesh.coordinates.index(name) for name in cut.shown]]
 
 
+@singledispatch
+def _borders(mesh: Mesh) -> Array:
+    """The regions' surfaces as small simplices, indexed [piece, corner, axis].
+
+    A mesh that fills its bounds, and has no regions, has none to show.
+    """
+    return np.empty((0, mesh.dimension, mesh.dimension))
+
+
+@_borders.register(UnstructuredMesh)
 @lru_cache(maxsize=1)
-def _borders(mesh: UnstructuredMesh) -> Array:
-    """The regions' surfaces as small simplices, indexed [piece, corner, axis]."""
+def _borders_of_regions(mesh: UnstructuredMesh) -> Array:
     from ..runtime.backend import basix
 
     element, connectivity = geometry(mesh)

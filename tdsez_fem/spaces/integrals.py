@@ -1,7 +1,9 @@
 """Integrals of wavefunctions that need the basis alone, and so no engine."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -10,30 +12,27 @@ from scipy.interpolate import BSpline
 
 from ..arrays import Array
 from ..linalg import slabs
+from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh, UnstructuredMesh
+from ..meshes.quadrature import gauss_rule
+from ..meshes.unstructured import UnstructuredMesh
 from ..model.coefficient import Points
 from ..runtime import parallel
+from .interface import Space
 from .product import Axis, ProductSpace
-from .unstructured import UnstructuredSpace, geometry, lagrange_element
-
-type Space = ProductSpace | UnstructuredSpace
+from .unstructured import UnstructuredSpace, geometry
 
 _POINTS_AT_ONCE = 200_000
 
 
 def overlap(bra: Space, left: Array, ket: Space, right: Array) -> complex:
     """∫ φ* ψ, from each one's space and this rank's slab of its coefficients."""
-    if bra.mesh.coordinates != ket.mesh.coordinates:
-        these, those = (", ".join(space.mesh.coordinates) for space in (bra, ket))
-        raise ValueError(f"a wavefunction of ({these}) has no overlap with one of ({those})")
-    if isinstance(bra, ProductSpace) and isinstance(ket, ProductSpace):
-        local = _on_products(bra, left, ket, right)
-    elif isinstance(bra, UnstructuredSpace) and isinstance(ket, UnstructuredSpace):
-        local = _on_cells(bra, left, ket, right)
-    else:
+    these, those = bra.mesh.coordinate_system, ket.mesh.coordinate_system
+    if these != those:
+        raise ValueError(f"a wavefunction of {these} has no overlap with one of {those}")
+    if type(bra) is not type(ket):
         raise ValueError(_OTHER_MESH)
-    return complex(parallel.total(np.asarray(local, complex)))
+    return complex(parallel.total(np.asarray(_local_overlap(bra, left, ket, right), complex)))
 
 
 _OTHER_MESH = (
@@ -42,30 +41,29 @@ _OTHER_MESH = (
 )
 
 
+@singledispatch
+def _local_overlap(bra: Space, left: Array, ket: Space, right: Array) -> complex:
+    """This rank's part of it, between two spaces of one kind."""
+    raise NotImplementedError(type(bra))
+
+
+@_local_overlap.register
 def _on_products(bra: ProductSpace, left: Array, ket: ProductSpace, right: Array) -> complex:
     if bra.azimuthal != ket.azimuthal:  # ∫ exp(i (l′ − l) φ) dφ = 0
         return 0j
-    matrices = [
-        _between_axes(a, b, radial=name == "rho")
-        for name, a, b in zip(bra.mesh.coordinates, bra.axes, ket.axes, strict=True)
-    ]
+    matrices = [_between_axes(a, b) for a, b in zip(bra.axes, ket.axes, strict=True)]
     return complex(np.vdot(left, slabs.along_each(matrices, right)))
 
 
-def _between_axes(a: Axis, b: Axis, *, radial: bool) -> sparse.csr_array:
+def _between_axes(a: Axis, b: Axis) -> sparse.csr_array:
     """∫ A_i B_j. It is exact, since both are polynomials between the breakpoints of either."""
-    x, weights = _gauss(np.union1d(a.breakpoints, b.breakpoints), (a.degree + b.degree) // 2 + 2)
-    if radial:
-        weights = 2 * np.pi * x * weights
+    breakpoints = np.union1d(a.breakpoints, b.breakpoints)
+    x, weights = gauss_rule(breakpoints, (a.degree + b.degree) // 2 + 2)
+    weights = weights * a.coordinate.volume_weight(x)
     return sparse.csr_array(a.design(x).T @ sparse.diags_array(weights) @ b.design(x))
 
 
-def _gauss(breakpoints: Array, count: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    half = np.diff(breakpoints)[:, None] / 2
-    return (breakpoints[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
-
-
+@_local_overlap.register
 def _on_cells(bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right: Array) -> complex:
     mesh = bra.mesh
     if not (
@@ -108,21 +106,31 @@ class _CellRule:
         return np.stack([slope @ nodes for slope in self._table[1:]], axis=2)
 
 
+@singledispatch
 def gauss_points(mesh: Mesh, count: int, most: int) -> Iterator[Points]:
     """The engines' points for a rule of `count` to each edge of a cell, in batches.
 
     Where there are more than `most`, about so many are drawn at random, alike on all ranks.
     """
-    random = np.random.default_rng(1)
-    if isinstance(mesh, ProductMesh):
-        lines = [_gauss(axis, count)[0] for axis in mesh.axes]
-        if (total := math.prod(map(len, lines))) <= most:
-            for x in np.array_split(lines[0], min(1 + total // _POINTS_AT_ONCE, len(lines[0]))):
-                yield Points(np.ix_(x, *lines[1:]))
-        else:
-            for done in range(0, most, _POINTS_AT_ONCE):
-                yield Points([random.choice(x, min(_POINTS_AT_ONCE, most - done)) for x in lines])
+    raise NotImplementedError(type(mesh))
+
+
+@gauss_points.register
+def _points_of_product(mesh: ProductMesh, count: int, most: int) -> Iterator[Points]:
+    lines = [gauss_rule(axis, count)[0] for axis in mesh.axes]
+    total = math.prod(map(len, lines))
+    if total <= most:
+        for x in np.array_split(lines[0], min(1 + total // _POINTS_AT_ONCE, len(lines[0]))):
+            yield Points(np.ix_(x, *lines[1:]))
         return
+    random = np.random.default_rng(1)
+    for done in range(0, most, _POINTS_AT_ONCE):
+        yield Points([random.choice(x, min(_POINTS_AT_ONCE, most - done)) for x in lines])
+
+
+@gauss_points.register
+def _points_in_cells(mesh: UnstructuredMesh, count: int, most: int) -> Iterator[Points]:
+    random = np.random.default_rng(1)
     rule = _CellRule(mesh, 2 * count - 1)
     share = most / (len(mesh.cells) * len(rule.weights))
     for cells in rule.batches(slice(0, len(mesh.cells))):
@@ -139,36 +147,53 @@ class Densities(NamedTuple):
     """|∇ψ|²."""
 
 
-class Sampler:
+class Sampler(ABC):
     """Quadrature points over a whole 1D or unstructured mesh, the same on every rank."""
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
-        if isinstance(space, ProductSpace):
-            (axis,) = space.axes
-            x, self._weights = _gauss(axis.breakpoints, space.degree + 1)
-            self.points = Points([x])
-            return
-        rule, cells = _CellRule(space.mesh, 2 * space.degree - 1), np.arange(len(space.mesh.cells))
+    points: Points
+    """As flat arrays."""
+
+    @abstractmethod
+    def densities(self, block: Array) -> Densities:
+        """Those of a function, from this rank's block of its coefficients."""
+
+
+@singledispatch
+def sampler_of(space: Space) -> Sampler:
+    raise NotImplementedError(type(space))
+
+
+class _LineSampler(Sampler):
+    def __init__(self, space: ProductSpace) -> None:
+        (self._axis,) = space.axes
+        x, self._weights = self._axis.gauss_rule(space.degree + 1)
+        self.points = Points([x])
+
+    def densities(self, block: Array) -> Densities:
+        spline = BSpline(self._axis.knots, slabs.whole(block), self._axis.degree)
+        values, slopes = spline(self.points[0]), spline(self.points[0], 1)
+        return Densities(self._weights * np.abs(values) ** 2, self._weights * np.abs(slopes) ** 2)
+
+
+class _CellSampler(Sampler):
+    def __init__(self, space: UnstructuredSpace) -> None:
+        self._cell_nodes = space.cell_nodes
+        rule, cells = _CellRule(space.mesh, 2 * space.degree - 1), np.arange(space.mesh.cell_count)
         jacobians = rule.jacobians(cells)
         self._weights = (rule.weights * np.abs(np.linalg.det(jacobians))).ravel()
-        self._inverses = np.linalg.inv(jacobians)
-        element = lagrange_element(space.mesh, space.degree)
-        at_nodes = element.tabulate(0, space.reference_nodes)[0, :, :, 0]
-        # Indexed [value or derivative, point, node].
-        self._table = element.tabulate(1, rule.local)[..., 0] @ np.linalg.inv(at_nodes)
+        self._inverses = np.linalg.inv(jacobians)  # ∂ξ_i/∂x_j, indexed [cell, point, j, i]
+        self._table = space.tabulate(rule.local, derivatives=1)
         places = rule.places(cells).reshape(-1, space.mesh.dimension)
         self.points = Points(list(places.T), np.repeat(cells, len(rule.weights)))
 
     def densities(self, block: Array) -> Densities:
-        space, coefficients = self._space, slabs.whole(block)
-        if isinstance(space, ProductSpace):
-            spline = BSpline(space.axes[0].knots, coefficients, space.degree)
-            values, squares = spline(self.points[0]), np.abs(spline(self.points[0], 1)) ** 2
-        else:
-            values, *slopes = coefficients[space.cell_nodes] @ self._table.mT
-            gradients = np.einsum("cpji,icp->cpj", self._inverses, slopes)
-            squares = np.sum(np.abs(gradients) ** 2, axis=-1)
+        values, *slopes = slabs.whole(block)[self._cell_nodes] @ self._table.mT  # [cell, point]
+        gradients = np.einsum("cpji,icp->cpj", self._inverses, slopes)
+        squares = np.sum(np.abs(gradients) ** 2, axis=-1)
         return Densities(
             self._weights * np.abs(values.ravel()) ** 2, self._weights * squares.ravel()
         )
+
+
+sampler_of.register(ProductSpace, _LineSampler)
+sampler_of.register(UnstructuredSpace, _CellSampler)

@@ -1,6 +1,7 @@
 """Cuts each cell into small straight ones, on which a picture can treat ψ as linear."""
 
 from collections.abc import Callable
+from functools import singledispatch
 from itertools import product
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from scipy.spatial import Delaunay
 from ..arrays import Array
 from ..linalg import slabs
 from ..runtime import comparison, parallel
+from .interface import Space
 from .product import ProductSpace
 from .unstructured import UnstructuredSpace, geometry
-from .wavefunction import Space, Wavefunction
+from .wavefunction import Wavefunction
 
 # The corners of a line, a square and a cube, in VTK's order.
 _SQUARE: list[tuple[int, ...]] = [(0, 0), (1, 0), (1, 1), (0, 1)]
@@ -31,13 +33,13 @@ class Lattice(NamedTuple):
     """A wavefunction of the space, at the points."""
 
 
+@singledispatch
 def lattice(space: Space, parts: int) -> Lattice:
     """Divide every edge of every cell into `parts`."""
-    if isinstance(space, ProductSpace):
-        return _of_product(space, parts)
-    return _of_unstructured(space, parts)
+    raise NotImplementedError(type(space))
 
 
+@lattice.register
 def _of_product(space: ProductSpace, parts: int) -> Lattice:
     axes = [
         np.interp(np.arange(parts * (len(a) - 1) + 1), parts * np.arange(len(a)), a)
@@ -48,14 +50,15 @@ def _of_product(space: ProductSpace, parts: int) -> Lattice:
     return Lattice(points, cells, None, lambda psi: psi(*np.ix_(*axes)).ravel())
 
 
+@lattice.register
 def _of_unstructured(space: UnstructuredSpace, parts: int) -> Lattice:
     mesh, dimension = space.mesh, space.mesh.dimension
     steps = np.array(list(product(range(parts + 1), repeat=dimension)))
-    if dimension > 1 and mesh.shape.vertices == dimension + 1:
+    if dimension > 1 and mesh.shape.is_simplex:
         steps = steps[steps.sum(axis=1) <= parts]
         small = Delaunay(steps).simplices
         volumes = np.linalg.det(steps[small[:, 1:]] - steps[small[:, :1]]).round()
-        small[volumes < 0, :2] = small[volumes < 0, 1::-1]
+        small[volumes < 0, :2] = small[volumes < 0, 1::-1]  # swapping two corners turns it over
         small = small[volumes != 0]
     else:
         small = _bricks((parts + 1,) * dimension)

@@ -11,109 +11,210 @@ from scipy.interpolate import BSpline
 from .. import splines
 from ..arrays import Array
 from ..linalg import slabs
+from ..linalg.parity_blocks import is_even
+from ..meshes.coordinates import Coordinate
 from ..meshes.product import ProductMesh
+from ..meshes.quadrature import gauss_rule
+from ..model.boundary import Boundary, as_boundary
+from ..model.system import System
+from ..model.walls import Wall
+from .interface import Space
 
 _POINTS_AT_ONCE = 4096
+_ON_THE_WALL = 1e-12  # of an axis's length: a point no farther outside is there by rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """The basis along one axis.
 
-    Wavefunctions are *stored* as B-spline coefficients, walls included. The engines work with the
-    *unknowns*: those off the Dirichlet walls, and for Lagrange elements the values at the nodes,
-    which are far better conditioned.
+    Wavefunctions are *stored* as B-spline coefficients, walls included. The *working* basis is the
+    same for splines, and for Lagrange elements the values at the nodes, which are far better
+    conditioned. The engines' *unknowns* are the combinations of it that obey the walls:
+
+        unknowns of a parity ─folding→ unknowns ─embedding→ working ─extraction→ values at nodes
+
+    `prolongation` is that whole chain. Nothing of the size of the basis is built until it is asked
+    for, so an axis can be counted before it is known to fit in memory.
     """
 
-    knots: Array
+    coordinate: Coordinate
+    breakpoints: Array
+    interfaces: Array
+    """The breakpoints at which a spline may kink."""
     degree: int
     nodal: bool
-    dirichlet: tuple[bool, bool]
+    """Whether these are Lagrange elements, which may kink at every breakpoint."""
+    walls: tuple[Wall, Wall]
+    """At the low end and at the high one."""
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.breakpoints) - 1
 
     @property
     def size(self) -> int:
-        return len(self.knots) - self.degree - 1
-
-    @cached_property
-    def breakpoints(self) -> Array:
-        return np.unique(self.knots)
+        """The number of functions, walls included."""
+        kinks = self.cell_count - 1 if self.nodal else len(self.interfaces)
+        return self.cell_count + self.degree + (self.degree - 1) * kinks
 
     @property
-    def free(self) -> slice:
-        return slice(int(self.dirichlet[0]), self.size - int(self.dirichlet[1]))
+    def unknown_count(self) -> int:
+        return max(self.size - sum(wall.zero_order for wall in self.walls), 0)
 
     @cached_property
-    def extraction(self) -> sparse.csr_array:
-        """From the working basis, walls included, to values at the nodes."""
+    def knots(self) -> Array:
+        return np.repeat(self.breakpoints, self._multiplicities())
+
+    def _multiplicities(self) -> Array:
+        counts = np.full(len(self.breakpoints), self.degree)
+        if not self.nodal:
+            counts[~np.isin(self.breakpoints, self.interfaces)] = 1
+        counts[[0, -1]] = self.degree + 1
+        return counts
+
+    @cached_property
+    def mirrored(self) -> bool:
+        """Whether reflection about the middle maps the unknowns onto each other, last to first."""
+        low, high = self.walls
+        return (
+            self.coordinate.reflects
+            and low == high
+            and is_even(np.diff(self.breakpoints))
+            and is_even(self._multiplicities())
+        )
+
+    def has_basis_of(self, other: "Axis") -> bool:
+        """Whether stored coefficients mean the same on both."""
+        same_walls = self.degree == other.degree and self.walls == other.walls
+        return same_walls and np.array_equal(self.knots, other.knots)
+
+    def gauss_rule(self, count: int) -> tuple[Array, Array]:
+        """`count` points in each cell, and weights that include the coordinate's volume weight."""
+        x, weights = gauss_rule(self.breakpoints, count)
+        return x, weights * self.coordinate.volume_weight(x)
+
+    @property
+    def kept(self) -> Array:
+        """For each unknown, the number of its function in the working basis."""
+        return self.walls[0].zero_order + np.arange(self.unknown_count)
+
+    @property
+    def free(self) -> slice:  # LEGACY
+        return slice(self.walls[0].zero_order, self.size - self.walls[1].zero_order)
+
+    @cached_property
+    def embedding(self) -> sparse.csr_array:
+        """From the unknowns to the working basis. This alone is where the walls enter."""
+        unknowns = np.arange(self.unknown_count)
+        entries = np.ones(len(unknowns)), (self.kept, unknowns)
+        return sparse.csr_array(entries, shape=(self.size, len(unknowns)))
+
+    def folding(self, parity: int) -> sparse.csr_array:
+        """A column for each unknown of the lower half, plus `parity` times its mirror image.
+
+        An unknown in the very middle is its own image: it counts once if even, and is not odd.
+        """
+        identity = sparse.eye_array(self.unknown_count, format="csr")
+        count = (self.unknown_count + 1) // 2 if parity > 0 else self.unknown_count // 2
+        return (identity + parity * identity[::-1]).sign()[:, :count]
+
+    def prolongation(self, parity: int = 0) -> sparse.csr_array:
+        """P, from the unknowns to the values at the Lagrange nodes, from left to right.
+
+        A matrix A between Lagrange functions is PᵀAP between the unknowns. With a parity of ±1,
+        on a mirrored axis, the unknowns are those of the even or the odd functions.
+        """
+        matrix = self.embedding @ self.folding(parity) if parity else self.embedding
         if self.nodal:
-            return sparse.eye_array(self.size, format="csr")
-        return splines.extraction(self.knots, self.degree)
+            return matrix
+        return (splines.extraction(self.knots, self.degree) @ matrix).sorted_indices()
 
     @cached_property
     def to_stored(self) -> sparse.csr_array:
         """From the working basis, walls included, to the stored one."""
         if self.nodal:
-            return splines.interpolation(len(self.breakpoints) - 1, self.degree)
+            return splines.interpolation(self.cell_count, self.degree)
         return sparse.eye_array(self.size, format="csr")
 
     @cached_property
     def from_stored(self) -> sparse.csr_array:
+        """The inverse of `to_stored`."""
         return splines.extraction(self.knots, self.degree) if self.nodal else self.to_stored
 
     def design(self, x: Array) -> sparse.csr_array:
         """The stored basis at some points, a row for each; zero beyond the walls."""
-        lo, hi = self.knots[[0, -1]]
-        matrix = BSpline.design_matrix(np.clip(x, lo, hi), self.knots, self.degree)
-        matrix.data *= np.repeat(
-            np.abs(np.clip(x, lo, hi) - x) <= 1e-12 * (hi - lo), self.degree + 1
-        )
+        lo, hi = self.breakpoints[[0, -1]]
+        clipped = np.clip(x, lo, hi)
+        matrix = BSpline.design_matrix(clipped, self.knots, self.degree)
+        inside = np.abs(clipped - x) <= _ON_THE_WALL * (hi - lo)
+        matrix.data *= np.repeat(inside, self.degree + 1)  # each row has so many entries
         return matrix
 
 
 @dataclass(frozen=True, eq=False)
-class ProductSpace:
+class ProductSpace(Space):
     """Coefficients form an array with an index for each axis, x first."""
 
     mesh: ProductMesh
     degree: int
     basis: str
-    neumann_faces: frozenset[str] | None
+    boundary: Boundary
     azimuthal: int = 0
+
+    def __post_init__(self) -> None:  # LEGACY
+        object.__setattr__(self, "boundary", as_boundary(self.mesh, self.boundary))
+
+    @staticmethod
+    def of(system: System) -> "ProductSpace":
+        """For work that goes axis by axis, and is reached on a product mesh alone."""
+        mesh = system.mesh.as_product("a basis for each axis")
+        return ProductSpace(mesh, system.order, system.basis, system.boundary, system.azimuthal)
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
-        nodal, axes = self.basis == "lagrange", []
-        for d, (points, interfaces) in enumerate(
-            zip(self.mesh.axes, self.mesh.interfaces, strict=True)
-        ):
-            kinks = points[1:-1] if nodal else interfaces
-            counts = np.where(np.isin(points, kinks), self.degree, 1)
-            counts[[0, -1]] = self.degree + 1
-            low, high = (
-                self.neumann_faces is not None and face not in self.neumann_faces
-                for face in self.mesh.faces[2 * d : 2 * d + 2]
-            )
-            axes.append(Axis(np.repeat(points, counts), self.degree, nodal, (low, high)))
-        return tuple(axes)
+        return tuple(self._axis(d) for d in range(self.mesh.dimension))
+
+    def _axis(self, d: int) -> Axis:
+        low, high = self.mesh.ends(d)
+        return Axis(
+            coordinate=self.mesh.coordinate_system.axes[d],
+            breakpoints=self.mesh.axes[d],
+            interfaces=self.mesh.interfaces[d],
+            degree=self.degree,
+            nodal=self.basis == "lagrange",
+            walls=(self.boundary.wall(low.name), self.boundary.wall(high.name)),
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 
+    def unknown_places(self) -> Array:
+        """Each unknown's place among the flattened coefficients, with an index for each axis."""
+        return np.ravel_multi_index(np.ix_(*(axis.kept for axis in self.axes)), self.shape)
+
+    def check_unknowns(self) -> None:
+        if any(axis.unknown_count == 0 for axis in self.axes):
+            raise ValueError(
+                "the mesh has no unknowns between its walls; use more cells or a higher degree"
+            )
+
     def matches(self, other: object) -> bool:
-        """Whether coefficients mean the same in both."""
         return self is other or (
             isinstance(other, ProductSpace)
-            and (self.degree, self.shape) == (other.degree, other.shape)
-            and (self.mesh.coordinates, self.azimuthal) == (other.mesh.coordinates, other.azimuthal)
-            and all(
-                np.array_equal(a.knots, b.knots) and a.dirichlet == b.dirichlet
-                for a, b in zip(self.axes, other.axes, strict=True)
-            )
+            and self.mesh.coordinate_system == other.mesh.coordinate_system
+            and self.azimuthal == other.azimuthal
+            and all(a.has_basis_of(b) for a, b in zip(self.axes, other.axes, strict=True))
         )
 
+    def to_stored(self, block: Array) -> Array:
+        return slabs.along_each([axis.to_stored for axis in self.axes], block)
+
+    def from_stored(self, block: Array) -> Array:
+        return slabs.along_each([axis.from_stored for axis in self.axes], block)
+
     def evaluate(self, block: Array, first: int, coordinates: Sequence[Array]) -> Array:
-        """The part of a function that comes from a slab of coefficients starting at `first`."""
         shape = np.broadcast_shapes(*(c.shape for c in coordinates))
         if len(block) == 0 or 0 in shape:
             return np.zeros(shape, complex)
@@ -126,6 +227,7 @@ class ProductSpace:
         return np.concatenate([self._scattered(block, first, c) for c in chunks]).reshape(shape)
 
     def _on_grid(self, block: Array, first: int, coordinates: Sequence[Array]) -> Array:
+        """Sum factorisation: on a product of points, each axis's matrix is applied in turn."""
         designs = [axis.design(x.ravel()) for axis, x in zip(self.axes, coordinates, strict=True)]
         designs[0] = designs[0][:, first : first + len(block)]
         for d in np.argsort([design.shape[0] for design in designs]):  # a slice shrinks it first
@@ -133,14 +235,15 @@ class ProductSpace:
         return block
 
     def _scattered(self, block: Array, first: int, points: Array) -> Array:
-        indices, weights = [], []
+        """At points [coordinate, point], from the (p + 1)^d splines that are alive at each."""
+        indices, weights = [], []  # for each axis, [point, spline]
         for d, (axis, x) in enumerate(zip(self.axes, points, strict=True)):
             design = axis.design(x)
             index = design.indices.reshape(len(x), -1) - (first if d == 0 else 0)
             held = np.clip(index, 0, block.shape[d] - 1)
             weights.append(design.data.reshape(len(x), -1) * (held == index))
             indices.append(np.expand_dims(held, tuple(e + 1 for e in range(block.ndim) if e != d)))
-        values = block[tuple(indices)]
+        values = block[tuple(indices)]  # [point, spline on x, spline on y, ...]
         for weight in reversed(weights):
             values = np.einsum("p...i,pi->p...", values, weight)
         return values

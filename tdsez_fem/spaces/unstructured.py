@@ -10,15 +10,20 @@ import numpy as np
 from ..arrays import Array
 from ..meshes.elements import HEXAHEDRON, cubic_hexahedron_nodes
 from ..meshes.unstructured import UnstructuredMesh
+from ..model.boundary import Boundary, as_boundary
+from .interface import Space
+
+_INSIDE = 1e-8  # of the reference cell: a place no farther outside a cell is in it
+_NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class UnstructuredSpace:
+class UnstructuredSpace(Space):
     """Coefficients are the values at the nodes of the elements."""
 
     mesh: UnstructuredMesh
     degree: int
-    neumann_faces: frozenset[str] | None
+    boundary: Boundary
     reference_nodes: Array
     """The nodes of the element, on the unit simplex or cube."""
     cell_nodes: Array
@@ -31,19 +36,26 @@ class UnstructuredSpace:
         return (int(self.cell_nodes.max()) + 1,)
 
     def matches(self, other: object) -> bool:
-        """Whether coefficients mean the same in both."""
         return self is other or (
             isinstance(other, UnstructuredSpace)
-            and self.neumann_faces == other.neumann_faces
+            and self.boundary.has_walls_of(other.boundary)
             and np.array_equal(self.mesh.nodes, other.mesh.nodes)
             and np.array_equal(self.cell_nodes, other.cell_nodes)
             and np.allclose(self.reference_nodes, other.reference_nodes, rtol=0, atol=1e-14)
         )
 
+    def check_unknowns(self) -> None:
+        """Only assembly finds the nodes on the walls."""
+
+    def to_stored(self, block: Array) -> Array:
+        return block
+
+    def from_stored(self, block: Array) -> Array:
+        return block
+
     def evaluate(self, block: Array, first: int, coordinates: Sequence[Array]) -> Array:
-        """The part of a function that comes from a run of coefficients starting at `first`."""
         arrays = np.broadcast_arrays(*coordinates)
-        cells, local = self.locate(np.column_stack([a.ravel() for a in arrays]))
+        cells, local = self._locator.locate(np.column_stack([a.ravel() for a in arrays]))
         result, inside = np.zeros(len(cells), complex), cells >= 0
         if len(block) and inside.any():
             weights = self.cardinal_functions(local[inside])
@@ -54,11 +66,25 @@ class UnstructuredSpace:
 
     def cardinal_functions(self, local: Array) -> Array:
         """The weight of each of a cell's coefficients, with a row for each reference point."""
+        return self.tabulate(local, derivatives=0)[0]
+
+    def tabulate(self, local: Array, *, derivatives: int) -> Array:
+        """The basis on the reference cell, indexed [value or derivative, point, node]."""
         element = lagrange_element(self.mesh, self.degree)
-        at_nodes, at_points = (
-            element.tabulate(0, x)[0, :, :, 0] for x in (self.reference_nodes, local)
-        )
-        return at_points @ np.linalg.inv(at_nodes)
+        at_nodes = element.tabulate(0, self.reference_nodes)[0, :, :, 0]
+        return element.tabulate(derivatives, local)[..., 0] @ np.linalg.inv(at_nodes)
+
+    @cached_property
+    def _locator(self) -> "CellLocator":
+        return CellLocator(self.mesh)
+
+
+class CellLocator:
+    """Finds the cells that hold some points, by a tree of boxes and then by Newton's method."""
+
+    def __init__(self, mesh: UnstructuredMesh) -> None:
+        self.mesh = mesh
+        self._centre = lagrange_element(mesh, 1).points.mean(axis=0)  # of the reference cell
 
     def locate(self, places: Array) -> tuple[Array, Array]:
         """The cell of each row of coordinates, −1 outside, and its place on the reference cell."""
@@ -76,7 +102,7 @@ class UnstructuredSpace:
             tried = tried[cells[point[tried]] < 0]
             reference, outside = self._pull_back(places[point[tried]], candidate[tried])
             best = _least_of_each(point[tried], outside)
-            best = best[outside[best] < 1e-8]
+            best = best[outside[best] < _INSIDE]
             found = point[tried[best]]
             cells[found], local[found] = candidate[tried[best]], reference[best]
         return cells, local
@@ -84,7 +110,7 @@ class UnstructuredSpace:
     def _guess(self, places: Array, cells: Array) -> Array:
         """Their reference coordinates, if each cell's map were everywhere as at its centre."""
         element, connectivity = geometry(self.mesh)
-        centre = self.reference_nodes.mean(axis=0)
+        centre = self._centre
         table = element.basix_element.tabulate(1, centre[None])[:, 0, :, 0]
         mapped = table @ self.mesh.nodes[connectivity]
         inverses = np.linalg.inv(mapped[:, 1:])
@@ -92,17 +118,16 @@ class UnstructuredSpace:
 
     def _outside(self, local: Array) -> Array:
         """How far some reference coordinates lie beyond the cell; negative within it."""
-        simplex = self.mesh.shape.vertices == self.mesh.dimension + 1
-        beyond = (local.sum(axis=1) if simplex else local.max(axis=1)) - 1
+        beyond = (local.sum(axis=1) if self.mesh.shape.is_simplex else local.max(axis=1)) - 1
         return np.maximum(beyond, -local.min(axis=1))
 
     def _pull_back(self, places: Array, cells: Array) -> tuple[Array, Array]:
         """Newton's method on the cells' maps, and how far outside its cell each place is."""
         element, connectivity = geometry(self.mesh)
         nodes = self.mesh.nodes[connectivity[cells]]
-        local = np.tile(self.reference_nodes.mean(axis=0), (len(cells), 1))
+        local = np.tile(self._centre, (len(cells), 1))
         step, busy = np.zeros_like(local), np.arange(len(cells))
-        for _ in range(12):
+        for _ in range(_NEWTON_STEPS):
             if len(busy) == 0:
                 break
             table = element.basix_element.tabulate(1, local[busy])[..., 0]
@@ -129,15 +154,15 @@ def _least_of_each(groups: Array, values: Array) -> Array:
     return np.lexsort((values, groups))[np.flatnonzero(np.diff(groups, prepend=-1))]
 
 
-def number_nodes(
-    mesh: UnstructuredMesh, degree: int, neumann_faces: frozenset[str] | None
-) -> UnstructuredSpace:
+def number_nodes(mesh: UnstructuredMesh, degree: int, boundary: Boundary) -> UnstructuredSpace:
     """Number the elements' nodes in the order in which the mesh's cells first reach them."""
+    boundary = as_boundary(mesh, boundary)  # LEGACY
     keys = node_keys(mesh, degree, geometry(mesh)[1])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    cell_nodes = np.argsort(np.argsort(first))[inverse].reshape(keys.shape)
+    order_reached = np.argsort(np.argsort(first))  # of each distinct key
+    cell_nodes = order_reached[inverse].reshape(keys.shape)
     return UnstructuredSpace(
-        mesh, degree, neumann_faces, lagrange_element(mesh, degree).points, cell_nodes
+        mesh, degree, boundary, lagrange_element(mesh, degree).points, cell_nodes
     )
 
 

@@ -3,21 +3,23 @@
 import json
 import platform
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, ClassVar
 
 import h5py
 import numpy as np
 
-from ..meshes.product import ProductMesh, box, cylinder
-from ..meshes.unstructured import Mesh, UnstructuredMesh
+from ..meshes.coordinates import COORDINATE_SYSTEMS, CoordinateSystem
+from ..meshes.product import ProductMesh, product_mesh
+from ..meshes.unstructured import UnstructuredMesh
 from ..model.coefficient import describe, restore
 from ..model.system import System
 from ..runtime import parallel
 from ..spaces.product import ProductSpace
 from ..spaces.unstructured import UnstructuredSpace
-from ..spaces.wavefunction import Space, space_of
+from ..spaces.wavefunction import Space
 from ..version import __version__
 
 _LIBRARIES = (
@@ -30,7 +32,7 @@ def write(file: h5py.File, system: System, space: Space, inputs: Mapping[str, An
     file.attrs.update(
         created=datetime.now(UTC).isoformat(timespec="seconds"), ranks=parallel.size()
     )
-    file.attrs["geometry"] = "cylindrical" if system.mesh.cylindrical else "cartesian"
+    file.attrs["geometry"] = system.mesh.coordinate_system.name
     file.attrs["coordinates"] = list(system.mesh.coordinates)
     file["inputs"] = json.dumps({"system": describe_system(system), **inputs}, indent=1)
     versions = file.create_group("versions").attrs
@@ -44,70 +46,126 @@ def write(file: h5py.File, system: System, space: Space, inputs: Mapping[str, An
     basis.attrs.update(
         family=space.basis, degree=space.degree, dimension=len(space.mesh.directions)
     )
-    if isinstance(space, ProductSpace):
-        mesh.attrs["kind"], basis.attrs["coefficients"] = "product", "bspline"
-        for name, axis, interfaces in zip(
-            space.mesh.coordinates, space.axes, space.mesh.interfaces, strict=True
-        ):
-            mesh[f"breakpoints_{name}"], mesh[f"interfaces_{name}"] = axis.breakpoints, interfaces
-            file[f"knots_{name}"] = axis.knots
-            file[f"knots_{name}"].attrs.update(degree=space.degree, units="bohr")
-    else:
-        mesh.attrs["kind"], basis.attrs["coefficients"] = "unstructured", "nodal"
-        mesh.attrs["gmsh_element_type"] = space.mesh.element_type
-        mesh["nodes"], mesh["cells"] = space.mesh.nodes, space.mesh.cells
-        for kind in ("regions", "boundaries"):
-            group = mesh.create_group(kind)
-            for i, (name, members) in enumerate(getattr(space.mesh, kind).items()):
-                group.create_dataset(str(i), data=members).attrs["name"] = name  # it may hold a "/"
-        basis["reference_nodes"], basis["cell_nodes"] = space.reference_nodes, space.cell_nodes
+    layout = next(layout for layout in _LAYOUTS if isinstance(space, layout.space_type))
+    mesh.attrs["kind"], basis.attrs["coefficients"] = layout.kind, layout.coefficients
+    layout.write(file, space)
 
 
 def read(file: h5py.File) -> tuple[System, Space, dict[str, Any]]:
     """The system, the space of the file's wavefunctions, and the other inputs."""
-    if file.attrs["geometry"] not in ("cartesian", "cylindrical"):
-        raise ValueError(f"upgrade tdsez-fem to read the {file.attrs['geometry']} geometry")
+    coordinate_system = _coordinate_system(file)
+    layout = _layout(file)
     inputs = json.loads(file["inputs"][()])
     given = inputs.pop("system")
     given |= {name: restore(given[name]) for name in ("potential", "mass")}
     given["terms"] = list(map(restore, given.get("terms", ())))
-    system = System(_read_mesh(file), **given)
-    if isinstance(system.mesh, ProductMesh):
-        return system, space_of(system), inputs
-    nodes = file["basis/reference_nodes"][()], file["basis/cell_nodes"][()]
-    return (
-        system,
-        UnstructuredSpace(system.mesh, system.order, system.neumann_faces, *nodes),
-        inputs,
-    )
+    system = System(layout.read_mesh(file, coordinate_system), **given)
+    return system, layout.read_space(file, system), inputs
 
 
 def describe_system(system: System) -> dict[str, Any]:
     """The keyword arguments of the system, with the defaults filled in."""
     walls = system.walls
-    return {
+    if isinstance(walls, Mapping):
+        walls = {name: np.array(kind).tolist() for name, kind in walls.items()}
+    arguments = {
         "potential": describe(system.potential),
         "mass": describe(system.mass),
         "degree": system.order,
         "basis": system.basis,
-        "walls": walls
-        if isinstance(walls, str)
-        else {k: np.array(v).tolist() for k, v in walls.items()},
+        "walls": walls,
         "azimuthal": int(system.azimuthal),
         "quadrature": system.gauss_points,
         "engine": system.engine,
-    } | ({"terms": list(map(describe, system.terms))} if system.terms else {})
+    }
+    if system.terms:
+        arguments["terms"] = list(map(describe, system.terms))
+    return arguments
 
 
-def _read_mesh(file: h5py.File) -> Mesh:
-    mesh, names = file["mesh"], list(file.attrs["coordinates"])
-    if mesh.attrs["kind"] == "product":
-        axes = [mesh[f"breakpoints_{name}"][()] for name in names]
-        make = cylinder if file.attrs["geometry"] == "cylindrical" else box
-        return make(*axes, interfaces={name: mesh[f"interfaces_{name}"][()] for name in names})
-    regions, boundaries = (
-        {group[str(i)].attrs["name"]: group[str(i)][()] for i in range(len(group))}
-        for group in (mesh["regions"], mesh["boundaries"])
-    )
-    kind = int(mesh.attrs["gmsh_element_type"])
-    return UnstructuredMesh(mesh["nodes"][()], mesh["cells"][()], kind, regions, boundaries)
+def _coordinate_system(file: h5py.File) -> CoordinateSystem:
+    name, coordinates = file.attrs["geometry"], tuple(file.attrs["coordinates"])
+    for known in COORDINATE_SYSTEMS:
+        if (known.name, known.names) == (name, coordinates):
+            return known
+    raise ValueError(f"upgrade tdsez-fem to read the {name} geometry")
+
+
+def _layout(file: h5py.File) -> "_Layout":
+    kind = file["mesh"].attrs["kind"]
+    for layout in _LAYOUTS:
+        if layout.kind == kind:
+            return layout
+    raise ValueError(f"upgrade tdsez-fem to read a mesh of the kind {kind}")
+
+
+class _Layout(ABC):
+    """How a file holds one kind of space, with its mesh."""
+
+    space_type: ClassVar[type]
+    kind: ClassVar[str]
+    """The file's word for the mesh."""
+    coefficients: ClassVar[str]
+    """Its word for what a wavefunction's entries are."""
+
+    @abstractmethod
+    def write(self, file: h5py.File, space: Any) -> None:
+        """Fill the groups "mesh" and "basis"."""
+
+    @abstractmethod
+    def read_mesh(self, file: h5py.File, coordinate_system: CoordinateSystem) -> Any: ...
+
+    @abstractmethod
+    def read_space(self, file: h5py.File, system: System) -> Space: ...
+
+
+class _ProductLayout(_Layout):
+    space_type, kind, coefficients = ProductSpace, "product", "bspline"
+
+    def write(self, file: h5py.File, space: ProductSpace) -> None:
+        for axis in space.axes:
+            name = axis.coordinate.name
+            file[f"mesh/breakpoints_{name}"] = axis.breakpoints
+            file[f"mesh/interfaces_{name}"] = axis.interfaces
+            file[f"knots_{name}"] = axis.knots
+            file[f"knots_{name}"].attrs.update(degree=space.degree, units="bohr")
+
+    def read_mesh(self, file: h5py.File, coordinate_system: CoordinateSystem) -> ProductMesh:
+        axes = [file[f"mesh/breakpoints_{name}"][()] for name in coordinate_system.names]
+        interfaces = {name: file[f"mesh/interfaces_{name}"][()] for name in coordinate_system.names}
+        return product_mesh(coordinate_system, axes, interfaces)
+
+    def read_space(self, file: h5py.File, system: System) -> ProductSpace:
+        return ProductSpace.of(system)
+
+
+class _UnstructuredLayout(_Layout):
+    space_type, kind, coefficients = UnstructuredSpace, "unstructured", "nodal"
+
+    def write(self, file: h5py.File, space: UnstructuredSpace) -> None:
+        mesh, basis = file["mesh"], file["basis"]
+        mesh.attrs["gmsh_element_type"] = space.mesh.element_type
+        mesh["nodes"], mesh["cells"] = space.mesh.nodes, space.mesh.cells
+        for kind, parts in ("regions", space.mesh.regions), ("boundaries", space.mesh.boundaries):
+            group = mesh.create_group(kind)
+            for i, (name, members) in enumerate(parts.items()):
+                group.create_dataset(str(i), data=members).attrs["name"] = name  # it may hold a "/"
+        basis["reference_nodes"], basis["cell_nodes"] = space.reference_nodes, space.cell_nodes
+
+    def read_mesh(self, file: h5py.File, coordinate_system: CoordinateSystem) -> UnstructuredMesh:
+        mesh = file["mesh"]
+        regions, boundaries = (
+            {group[str(i)].attrs["name"]: group[str(i)][()] for i in range(len(group))}
+            for group in (mesh["regions"], mesh["boundaries"])
+        )
+        kind = int(mesh.attrs["gmsh_element_type"])
+        return UnstructuredMesh(mesh["nodes"][()], mesh["cells"][()], kind, regions, boundaries)
+
+    def read_space(self, file: h5py.File, system: System) -> UnstructuredSpace:
+        """With the file's own numbering of the nodes, which needs no DOLFINx."""
+        nodes = file["basis/reference_nodes"][()], file["basis/cell_nodes"][()]
+        mesh = system.mesh.as_unstructured()
+        return UnstructuredSpace(mesh, system.order, system.boundary, *nodes)
+
+
+_LAYOUTS: tuple[_Layout, ...] = (_ProductLayout(), _UnstructuredLayout())

@@ -1,6 +1,5 @@
 """Results as files that ParaView opens."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,8 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..checks import memory
 from ..errors import whole_number
-from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh
+from ..meshes.interface import Mesh
 from ..model.coefficient import Points
 from ..model.system import System
 from ..results.run import Run
@@ -59,11 +57,12 @@ def to_paraview(
     if target.suffix != suffix:
         target = target.with_name(target.name + suffix)
     system: System | None
+    held = 1  # wavefunctions at once
     match result:
         case System():
-            system, space = result, space_of(result)
+            system, space, held = result, space_of(result), 0
         case States():
-            system, space = result.system, result[0].space
+            system, space, held = result.system, result[0].space, len(result)
         case Run():
             system, space = result.system, result.final.space
         case Wavefunction():
@@ -72,7 +71,6 @@ def to_paraview(
         subdivisions = space.degree if space.basis == "lagrange" else 2
     comparison.require_same(mesh=space.mesh, subdivisions=subdivisions)
     parts = whole_number("subdivisions", subdivisions)
-    held = len(result) if isinstance(result, States) else int(not isinstance(result, System))
     _check_size(space.mesh, parts, held, memory_limit)
     grid = lattice(space, parts)
     landscape = _landscape(system, grid) if system else {}
@@ -89,17 +87,14 @@ def to_paraview(
 
 
 def _check_size(mesh: Mesh, parts: int, wavefunctions: int, memory_limit: float | None) -> None:
-    if isinstance(mesh, ProductMesh):
-        cells, corners = math.prod(len(axis) - 1 for axis in mesh.axes), 2**mesh.dimension
-    else:
-        cells, corners = len(mesh.cells), mesh.shape.vertices
-    cells *= parts**mesh.dimension
+    cells = mesh.cell_count * parts**mesh.dimension
+    cures = [f"subdivisions= below {parts}"] if parts > 1 else []
+    if wavefunctions > 1:
+        cures.append("fewer states")
     memory.check_arrays(
-        cells * (_CORNER_BYTES * corners + _VALUE_BYTES * wavefunctions),
+        cells * (_CORNER_BYTES * mesh.shape.vertices + _VALUE_BYTES * wavefunctions),
         f"{cells:,} cells for ParaView",
-        f"subdivisions= below {parts}, " * (parts > 1)
-        + "fewer states, " * (wavefunctions > 1)
-        + "a coarser mesh",
+        ", ".join([*cures, "a coarser mesh"]),
         memory_limit,
     )
 

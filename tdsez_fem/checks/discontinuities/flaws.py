@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import warn
+from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
+from ...meshes.unstructured import UnstructuredMesh
 from ...model.coefficient import Coefficient, Points
 from ...model.system import System
 from ...runtime import parallel
@@ -19,6 +21,7 @@ from .lines import Lines
 from .spikes import Extremum
 
 _USUAL_SIZE = 0.05  # of a ground state, over that of its box
+_MOST_LISTED = 4  # places in one message
 _last_checked: list[System] = []
 
 
@@ -51,48 +54,66 @@ def check(system: System) -> None:
 @lru_cache(maxsize=1)
 def survey(system: System) -> Survey:
     """Each rank finds the same, by itself."""
-    result, mesh = Survey([], []), system.mesh
+    result = Survey([], [])
     for coefficient in system.V, system.m:
-        if isinstance(coefficient.given, int | float) or not coefficient.available:
-            continue
-        if not isinstance(mesh, ProductMesh):
-            cure = "Make it a boundary between physical groups, and give the value by their names"
-            if len(places := jumps.within_cells(coefficient, mesh)):
-                result.flaws.append(_jump(coefficient, places, "inside a cell", cure))
-            if coefficient is system.V and mesh.dimension > 1:
-                extrema = spikes.minima_in_cells(coefficient, mesh)
-                result.singularities.extend(point for point in extrema if point.power)
-            continue
-        order = system.gauss_points + 1
-        lines = [Lines(coefficient, mesh, d, order) for d in range(mesh.dimension)]
-        flaws = _jumps(system, mesh, lines)
-        if coefficient is system.V:
-            if mesh.dimension == 1:
-                extrema = spikes.extrema_on_line(lines[0], mesh)
-            else:
-                extrema = spikes.minima(coefficient, mesh)
-            result.singularities.extend(point for point in extrema if point.power)
-            flaws = chain(
-                _singular(system, mesh, result.singularities),
-                flaws,
-                _narrow(system, mesh, lines, extrema),
-            )
-        result.flaws.extend(islice(flaws, 1))  # one may well pass for another of those after it
+        if coefficient.available and not isinstance(coefficient.given, int | float):
+            found = _survey_of(system.mesh, system, coefficient)
+            result.flaws.extend(found.flaws)
+            result.singularities.extend(found.singularities)
+    return result
+
+
+@singledispatch
+def _survey_of(mesh: Mesh, system: System, coefficient: Coefficient) -> Survey:
+    """Of one coefficient. It has one flaw at most, since one may well pass for another."""
+    raise NotImplementedError(type(mesh))
+
+
+@_survey_of.register
+def _along_lines(mesh: ProductMesh, system: System, coefficient: Coefficient) -> Survey:
+    lines = [Lines(coefficient, mesh, d, system.gauss_points + 1) for d in range(mesh.dimension)]
+    flaws, singularities = _jumps(system, mesh, lines), []
+    if coefficient is system.V:
+        if mesh.dimension == 1:
+            extrema = spikes.extrema_on_line(lines[0], mesh)
+        else:
+            extrema = spikes.minima(coefficient, mesh)
+        singularities = [point for point in extrema if point.power]
+        flaws = chain(
+            _singular(system, mesh, singularities), flaws, _narrow(system, mesh, lines, extrema)
+        )
+    return Survey(list(islice(flaws, 1)), singularities)
+
+
+@_survey_of.register
+def _within_cells(mesh: UnstructuredMesh, system: System, coefficient: Coefficient) -> Survey:
+    result, places = Survey([], []), jumps.within_cells(coefficient, mesh)
+    if len(places):
+        cure = "Make it a boundary between physical groups, and give the value by their names"
+        result.flaws.append(_jump(coefficient, places, "inside a cell", cure))
+    if coefficient is system.V and mesh.dimension > 1:
+        extrema = spikes.minima_in_cells(coefficient, mesh)
+        result.singularities.extend(point for point in extrema if point.power)
     return result
 
 
 def _jumps(system: System, mesh: ProductMesh, by_axis: list[Lines]) -> Iterator[Flaw]:
     cure = "Name the place in meshes.box(..., interfaces=...); a curved one needs meshes.read"
     for lines in by_axis:
-        if len(places := jumps.along(lines)):
+        places = jumps.along(lines)
+        if len(places):
             yield _jump(lines.coefficient, places, "inside a cell", cure)
-    for lines in by_axis if system.basis == "bspline" else ():
-        if len(places := jumps.at_smooth_knots(lines, mesh)):
-            yield _jump(lines.coefficient, places, "where the splines are smooth", cure)
+    if system.basis == "bspline":
+        for lines in by_axis:
+            places = jumps.at_smooth_knots(lines, mesh)
+            if len(places):
+                yield _jump(lines.coefficient, places, "where the splines are smooth", cure)
 
 
 def _jump(coefficient: Coefficient, places: Array, where: str, cure: str) -> Flaw:
-    listed = "; ".join(map(coefficient.place, places[:4])) + "; ..." * (len(places) > 4)
+    listed = "; ".join(map(coefficient.place, places[:_MOST_LISTED]))
+    if len(places) > _MOST_LISTED:
+        listed += "; ..."
     return Flaw(
         f"the {coefficient.name} jumps {where}, at {listed} (bohr), "
         f"so the results converge slowly. {cure}",
@@ -116,9 +137,8 @@ def _singular(system: System, mesh: ProductMesh, points: list[Extremum]) -> Iter
 def _in_1d(system: System, mesh: ProductMesh, point: Extremum) -> str | None:
     """What is wrong with an attractive singularity on a line, if anything is."""
     (x,), (edges,) = point.place, spikes.cells_about(mesh, point.place)
-    neumann = system.neumann_faces
-    walls = [face for face, end in zip(mesh.faces, mesh.bounds[0], strict=True) if end == x]
-    pinned = bool(walls) and neumann is not None and walls[0] not in neumann
+    walls = [system.boundary.wall(face.name) for face in mesh.ends(0) if face.position == x]
+    pinned = any(wall.fixes_value for wall in walls)
     bottomless = "so that there is no lowest state, and the levels follow the cells"
     if not pinned:
         if point.power < 1:
@@ -164,7 +184,8 @@ def _narrow(
     ]
     for lines in by_axis:
         skip = [point.place[lines.axis] for point in poles]
-        if len(places := spikes.missed_on_lines(system, mesh, lines, skip)):
+        places = spikes.missed_on_lines(system, mesh, lines, skip)
+        if len(places):
             yield flaw(
                 f"{mesh.coordinates[lines.axis]} = {places[0].round(3) + 0:g}", places[:, None]
             )

@@ -1,11 +1,10 @@
 """A coefficient, sampled finely along lines through a product mesh."""
 
-from functools import cache
-
 import numpy as np
 
 from ...arrays import Array
 from ...meshes.product import ProductMesh
+from ...meshes.quadrature import gauss_rule
 from ...model.coefficient import Coefficient, Points
 
 _INSET = 1e-6  # of a cell: what lies nearer than this to its edge is on the edge
@@ -48,16 +47,6 @@ class Lines:
 def within(breakpoints: Array, shares: Array) -> Array:
     """The points at some shares of each cell, [cell, share]."""
     return breakpoints[:-1, None] + np.diff(breakpoints)[:, None] * shares
-
-
-def gauss_rule(breakpoints: Array, count: int) -> tuple[Array, Array]:
-    """The points and weights of Gauss's rule in each cell, as flat arrays."""
-    nodes, weights = _gauss(count)
-    places = within(breakpoints, (nodes + 1) / 2)
-    return places.ravel(), np.outer(np.diff(breakpoints) / 2, weights).ravel()
-
-
-_gauss = cache(np.polynomial.legendre.leggauss)
 
 
 def _spread(breakpoints: Array, dimension: int) -> Array:

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
-from ...meshes.unstructured import Mesh, UnstructuredMesh
+from ...meshes.quadrature import gauss_rule
+from ...meshes.unstructured import UnstructuredMesh
 from ...model.coefficient import Coefficient, Points
 from ...model.system import System
-from .lines import Lines, gauss_rule, within
+from .lines import Lines, within
 
 _MISSED = 0.01  # the share above that counts
 _MISSED_OF_STRONG = 5e-3  # of a spike's own integral: a strong one keeps ψ out, or holds it tight
@@ -175,10 +177,12 @@ def _turning(values: Array) -> Array:
 
 def _quadrature(system: System, cells: Sequence[Array], count: int) -> tuple[Array, Array]:
     """V at the Gauss points of some cells, and their weights."""
-    places, weights = zip(*(gauss_rule(edges, count) for edges in cells), strict=True)
-    grid = np.ix_(*places)
-    volumes = math.prod(np.ix_(*weights)) * (grid[0] if system.mesh.cylindrical else 1)
-    return _on(system.V, grid), np.asarray(volumes)
+    places, weights = [], []
+    for coordinate, edges in zip(system.mesh.coordinate_system.axes, cells, strict=True):
+        x, lengths = gauss_rule(edges, count)
+        places.append(x)
+        weights.append(lengths * coordinate.volume_weight(x))
+    return _on(system.V, np.ix_(*places)), np.asarray(math.prod(np.ix_(*weights)))
 
 
 def _zoom(
@@ -194,7 +198,7 @@ def _zoom(
     On an unstructured mesh, V keeps the formula that it has in each centre's cell.
     """
     stencil = np.array(list(product(np.linspace(-1, 1, 7), repeat=mesh.dimension)))
-    inner, extents = _inner_bounds(mesh), np.ptp(mesh.bounds, axis=1)
+    inner, extents = _inner_bounds(mesh), mesh.extents
     size = np.maximum(reach, 1e-6 * extents)
     for _ in range(_ZOOMS):
         tried = np.clip(centres[:, None] + reach[:, None] * stencil, *inner)
@@ -203,7 +207,7 @@ def _zoom(
 
     for end, wall in zip(inner, mesh.bounds.T, strict=True):
         centres = np.where(np.abs(centres - end) < 1e-10 * extents, wall, centres)
-    nearest = _nearest_vertices(mesh, centres)
+    nearest = mesh.nearest_vertices(centres)
     close = np.abs(nearest - centres) <= 100 * reach + 2e-9 * extents
     centres = np.where(close, nearest, centres)
 
@@ -221,15 +225,8 @@ def _zoom(
     return [Extremum(centres[n], powers[n], strengths[n], close[n].all()) for n in distinct]
 
 
-def _nearest_vertices(mesh: Mesh, places: Array) -> Array:
-    if not isinstance(mesh, ProductMesh):
-        return mesh.nodes[[np.abs(mesh.nodes - x).sum(axis=1).argmin() for x in places]]
-    pairs = zip(mesh.axes, places.T, strict=True)
-    return np.array([axis[np.abs(axis - x[:, None]).argmin(axis=1)] for axis, x in pairs]).T
-
-
 def _inner_bounds(mesh: Mesh) -> Array:
-    return mesh.bounds.T + 1e-9 * np.outer([1, -1], np.ptp(mesh.bounds, axis=1))
+    return mesh.bounds.T + 1e-9 * np.outer([1, -1], mesh.extents)
 
 
 def _on(

@@ -3,7 +3,7 @@
 `estimate` counts the bytes, `limits` finds how many there are, and `refusal` compares the two.
 """
 
-from .estimate import Work, peak_memory, unknowns
+from .estimate import Work, count_unknowns, peak_memory, unknowns
 from .refusal import Wording, check, check_arrays, check_run, fits
 from .symmetry import mixed_axes
 
@@ -13,6 +13,7 @@ __all__ = [
     "check",
     "check_arrays",
     "check_run",
+    "count_unknowns",
     "fits",
     "mixed_axes",
     "peak_memory",

@@ -5,24 +5,53 @@ The factors that are no sizes of a number were fitted to measured peaks on both 
 
 import math
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
-from ...engines.choice import functions_by_axis
+from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
+from ...meshes.unstructured import UnstructuredMesh
 from ...model.system import System
 from ...observables.record import VECTORS, Record, selection
 from ...observables.table import Needs
+from ...spaces.product import ProductSpace
 from .symmetry import symmetry
 
-# All in bytes.
+# In bytes.
 _LIBRARIES = 250e6  # in each process
-_COMPLEX = 16
+_REAL, _COMPLEX = 8.0, 16.0
 _WORK_VECTORS = 560  # for each unknown: a Krylov space, or a step's vectors and their images
 _KRYLOV_RESERVE = 560  # for each unknown: the part of GMRES's basis that a step seldom touches
-_STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
 _MATRIX_ENTRY = 25  # with its index, and its share of the assembly
+_AXIS_MODES = 4 * _REAL  # for each entry of an axis's dense table: values, slopes and work space
+_COEFFICIENT = 1.5 * _REAL  # at each Gauss point, in double precision and in single
+
+# The eigensolvers, in bytes.
+_STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
+_DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
+_DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
+_PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
+_DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
+# That is so if a Krylov space, of so many vectors for each state and so many more, would not fit.
+_KRYLOV_PER_STATE, _KRYLOV_SPARE = 3, 40
+
+# Nested dissection fills in N log₂ N entries in 2D, and N^(4/3) in 3D. These are bytes for each.
+_FILL_2D, _FILL_3D = 128, 570
+_LARGEST_FACTORISED = 20_000  # unknowns in 3D: beyond them a run iterates, and holds no factors
+
+# Numbers of stored matrices.
+_BASIC_MATRICES = 4  # those that any search or run holds
+_BANDED_MATRICES = 13  # in 1D, with the copies that are taken apart into diagonals
+# Of the entries of the cells' own matrices, by dimension: neighbours have the rest in common.
+_DISTINCT_ENTRIES = {1: 1.0, 2: 0.9, 3: 0.75}
+_SPLINE_STENCIL = 0.85  # of the (2p + 1)³ neighbours of a spline: the walls cut off the rest
+
+# Real numbers for each step: so many, and so many more for each direction.
+_SCHEDULE = 1, 3  # the times and the field, all through a run
+_SAMPLING = 10, 5  # while the field is checked, before there is any row
+_TABLE_COPY = 0.5  # of all the rows: rank 0 writes one table at a time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +76,22 @@ class Work:
 
     @property
     def rows(self) -> int:
-        return self.steps and -(-self.steps // self.record.every) + 1
+        return self._count(self.record.every)
 
     @property
     def snapshots(self) -> int:
-        stride = self.record.snapshots
-        return -(-self.steps // stride) + 1 if stride and self.steps else 0
+        return self._count(self.record.snapshots)
+
+    @property
+    def snapshots_in_memory(self) -> int:
+        return 0 if self.stored else self.snapshots
+
+    def _count(self, stride: int | None) -> int:
+        """Of what is kept at the start, after every `stride` steps, and at the end."""
+        if not (stride and self.steps):
+            return 0
+        whole_strides, rest = divmod(self.steps, stride)
+        return whole_strides + (2 if rest else 1)
 
     @property
     def series(self) -> list[str]:
@@ -67,17 +106,41 @@ class Memory(NamedTuple):
     """Addresses beyond that, which only a limit on virtual memory counts."""
 
 
+class Count(NamedTuple):
+    number: int
+    exact: bool
+
+    def __str__(self) -> str:
+        return f"{self.number:,}" if self.exact else f"about {self.number:,}"
+
+
 def unknowns(system: System) -> int:
     """On an unstructured mesh, an estimate."""
-    if isinstance(mesh := system.mesh, ProductMesh):
-        free = system.neumann_faces
-        fixed = [free is not None and face not in free for face in mesh.faces]
-        sizes = enumerate(functions_by_axis(system))
-        return math.prod(max(size - sum(fixed[2 * d : 2 * d + 2]), 0) for d, size in sizes)
-    simplices = mesh.shape.vertices == mesh.dimension + 1
+    return count_unknowns(system).number
+
+
+def count_unknowns(system: System) -> Count:
+    return _count_on(system.mesh, system)
+
+
+@singledispatch
+def _count_on(mesh: Mesh, system: System) -> Count:
+    raise NotImplementedError(type(mesh))
+
+
+@_count_on.register
+def _count_by_axis(mesh: ProductMesh, system: System) -> Count:
+    axes = ProductSpace.of(system).axes
+    return Count(math.prod(axis.unknown_count for axis in axes), exact=True)
+
+
+@_count_on.register
+def _count_by_cell(mesh: UnstructuredMesh, system: System) -> Count:
+    """A brick has p^d nodes to itself, and d! simplices make a brick."""
     vertices = np.count_nonzero(np.bincount(mesh.cell_vertices.ravel()))
-    per_cell = system.order**mesh.dimension / math.factorial(mesh.dimension * simplices)
-    return round(len(mesh.cells) * per_cell + vertices)
+    cells_in_brick = math.factorial(mesh.dimension) if mesh.shape.is_simplex else 1
+    per_cell = system.order**mesh.dimension / cells_in_brick
+    return Count(round(mesh.cell_count * per_cell + vertices), exact=False)
 
 
 def peak_memory(system: System, work: Work, ranks: int) -> Memory:
@@ -91,7 +154,7 @@ def peak_memory(system: System, work: Work, ranks: int) -> Memory:
     if not work.steps:
         return Memory(ranks * _LIBRARIES + search)
 
-    wavefunctions = work.projected + work.snapshots * (not work.stored)
+    wavefunctions = work.projected + work.snapshots_in_memory
     running = run.used + _COMPLEX * size * wavefunctions + _time_series(system, work, ranks)
     peak = max(running, search if work.sought else 0)
     return Memory(ranks * _LIBRARIES + peak, max(running + run.reserved - peak, 0))
@@ -103,10 +166,11 @@ def _time_series(system: System, work: Work, ranks: int) -> float:
     widths = dict.fromkeys(VECTORS, axes)
     widths |= {"autocorrelation": 2, "populations": work.projected}
     widths |= {"amplitudes": 2 * work.projected}
-    rows = 8.0 * work.rows * sum(widths.get(name, 1) for name in work.series)
-    schedule = 8.0 * work.steps * (1 + 3 * axes)
-    sampling = 8.0 * work.steps * (10 + 5 * axes)  # while the field is checked, before any row
-    copies = 0.5 * work.stored + 0.5 * work.exported  # rank 0 writes a table at a time
+    rows = _REAL * work.rows * sum(widths.get(name, 1) for name in work.series)
+    schedule, sampling = (
+        _REAL * work.steps * (fixed + each * axes) for fixed, each in (_SCHEDULE, _SAMPLING)
+    )
+    copies = _TABLE_COPY * sum([work.stored, work.exported])
     return ranks * max(sampling, schedule + rows) + copies * rows
 
 
@@ -114,83 +178,99 @@ def _states(count: int, size: int, each: float) -> float:
     """With `each` bytes for an unknown of a state, and the dense matrices between the states."""
     if count > size:  # the eigensolver says that there are not so many
         return 0.0
-    if size < 3 * count + 40:  # all are found at once
-        return 100.0 * size**2
-    return each * size * count + 50.0 * count**2
+    if size < _KRYLOV_PER_STATE * count + _KRYLOV_SPARE:
+        return _DENSE_ENTRY * size**2
+    return each * size * count + _PROJECTED_ENTRY * count**2
 
 
 def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[float, Memory]:
     """The search and the run on the tensor engine. Each parity that is kept halves the work."""
-    mesh, d, splines = system.mesh, system.mesh.dimension, system.basis == "bspline"
-    assert isinstance(mesh, ProductMesh)
-    mirrors, potential_is_sum, mass_is_sum = symmetry(system)
+    space = ProductSpace.of(system)
+    d, splines = len(space.axes), system.basis == "bspline"
+    mirrors, potential_is_sum, mass_is_sum = symmetry(system, space)
     separable = potential_is_sum and mass_is_sum
-    points = [(len(axis) - 1) * system.gauss_points for axis in mesh.axes]
-    grid = 8.0 * math.prod(points)  # a real number at each Gauss point
+    points = [axis.cell_count * system.gauss_points for axis in space.axes]
+    grid = math.prod(points)
     modes = ranks * sum(
-        32.0 * n * max(q, n) for n, q in zip(functions_by_axis(system), points, strict=True)
+        _AXIS_MODES * n * max(q, n) for n, q in zip(space.shape, points, strict=True)
     )
-    # V and what the axes leave of it; 1/m and what each axis leaves of that.
-    samples = grid / 2 ** len(mirrors) * (2 * (not potential_is_sum) + (1 + d) * (not mass_is_sum))
-    # An operator that is no sum: a stencil between splines, or its coefficient in two precisions.
-    operator = 8.0 * size * (2 * system.order + 1) ** d if splines else 1.5 * grid
-    sector = _WORK_VECTORS * size + operator * (not separable)
-    fixed = modes + samples + _COMPLEX * size
 
+    sampled = 0  # real functions at the Gauss points
+    if not potential_is_sum:
+        sampled += 2  # V, and what the axes leave of it
+    if not mass_is_sum:
+        sampled += 1 + d  # 1/m, and what each axis leaves of it
+    fixed = modes + _REAL * grid / 2 ** len(mirrors) * sampled + _COMPLEX * size
+
+    # An operator that is no sum: a stencil between splines, or else its coefficient.
+    operator = _REAL * size * (2 * system.order + 1) ** d if splines else _COEFFICIENT * grid
+    solver = _WORK_VECTORS * size + (0 if separable else operator)
     if separable or work.near:
-        search = sector + _states(work.sought, size, _STATE)
+        search = solver + _states(work.sought, size, _STATE)
     else:  # Davidson takes one combination of parities at a time
         share = 0.5 ** len(mirrors)
-        search = share * sector + _states(work.sought, size, 40 + 35 * share)
+        each = _DAVIDSON_STATE + _DAVIDSON_BASIS * share
+        search = share * solver + _states(work.sought, size, each)
 
-    series, pure = work.series, len(mirrors - work.mixed)
-    measuring, force = 0, 0.0
+    series, pure = work.series, len(mirrors - work.mixed)  # `pure` axes keep one parity
+    measured, force = 0, 0.0  # further such operators, and the samples of the force
     if not mass_is_sum:
-        measuring += (d - pure) * _needs_velocities(series) + ("inverse_mass" in series)
-        measuring += "kinetic_energy" in series or "potential_energy" in series
+        if _needs_velocities(series):
+            measured += d - pure
+        if "inverse_mass" in series:
+            measured += 1
+        if "kinetic_energy" in series or "potential_energy" in series:
+            measured += 1
     if "ehrenfest_acceleration" in series and not separable:
-        measuring += len(mesh.dipole_axes) - pure
-        force = 2 * grid / 2 ** max(len(mirrors), 1) * splines  # sampled, then integrated
-    run = (sector + measuring * operator + _COMPLEX * size * work.projected) / 2**pure
+        measured += len(system.mesh.dipole_axes) - pure
+        if splines:  # it is sampled, and then integrated
+            force = 2 * _REAL * grid / 2 ** max(len(mirrors), 1)
+    run = (solver + measured * operator + _COMPLEX * size * work.projected) / 2**pure
     return fixed + search, Memory(fixed + force + run, _KRYLOV_RESERVE * size / 2**pure)
 
 
 def _assembled(system: System, work: Work, size: int) -> tuple[float, Memory]:
     """The search and the run with stored matrices, which the tensor engine has too in 1D."""
-    d, entries, vectors = system.mesh.dimension, _entries(system, size), _WORK_VECTORS * size
+    d, series = system.mesh.dimension, work.series
+    matrix, vectors = _MATRIX_ENTRY * _entries(system, size), _WORK_VECTORS * size
     states = _states(work.sought, size, _STATE)
     projected = _COMPLEX * size * work.projected
-    if d == 1:  # with the copies that are taken apart into diagonals
-        matrices = 13 * _MATRIX_ENTRY * entries + 2 * vectors
-        return matrices + states, Memory(matrices + projected)
+    if d == 1:
+        banded = _BANDED_MATRICES * matrix + 2 * vectors
+        return banded + states, Memory(banded + projected)
 
-    # Nested dissection fills in N log N entries in 2D, and N^(4/3) in 3D. Between splines a cut
-    # is as thick as their degree.
-    factors = 128 * size * math.log2(size + 1) if d == 2 else 570 * size ** (4 / 3)
-    if system.basis == "bspline":
-        factors *= max(system.order**2 / (2 if d == 2 else 4), 1)
-    search = 4 * _MATRIX_ENTRY * entries + factors + vectors + states
+    factors = _factorisation(system, size)
+    search = _BASIC_MATRICES * matrix + factors + vectors + states
 
-    series = work.series
-    count = 4 + d + d * _needs_velocities(series) + d * ("ehrenfest_acceleration" in series)
-    count += ("inverse_mass" in series) + ("angular_momentum" in series)
-    exact_solves = (1 + ("acceleration" in series)) * (d == 2 or size <= 20_000)
-    run = count * _MATRIX_ENTRY * entries + exact_solves * factors + vectors + projected
-    return search, Memory(run)
+    matrices = _BASIC_MATRICES + d  # with the dipoles
+    if _needs_velocities(series):
+        matrices += d
+    if "ehrenfest_acceleration" in series:
+        matrices += d
+    matrices += sum(name in series for name in ("inverse_mass", "angular_momentum"))
+    factorised = 0
+    if d == 2 or size <= _LARGEST_FACTORISED:
+        factorised = 2 if "acceleration" in series else 1  # a step's matrix, and the overlap
+    return search, Memory(matrices * matrix + factorised * factors + vectors + projected)
+
+
+def _factorisation(system: System, size: int) -> float:
+    """The sparse factors of one matrix, in 2D or 3D."""
+    if system.mesh.dimension == 2:
+        lagrange, thickening = _FILL_2D * size * math.log2(size + 1), system.order**2 / 2
+    else:
+        lagrange, thickening = _FILL_3D * size ** (4 / 3), system.order**2 / 4
+    # Between splines, a cut of the dissection is as thick as their degree.
+    return lagrange * max(thickening, 1) if system.basis == "bspline" else lagrange
 
 
 def _entries(system: System, size: int) -> float:
     """Of a matrix as it is assembled. Below 3D, splines are extracted from Lagrange elements."""
     mesh, d, p = system.mesh, system.mesh.dimension, system.order
     if system.basis == "bspline" and d == 3:
-        return 0.85 * size * (2 * p + 1) ** d
-    if isinstance(mesh, ProductMesh):
-        cells, simplices = math.prod(len(axis) - 1 for axis in mesh.axes), False
-    else:
-        cells, simplices = len(mesh.cells), mesh.shape.vertices == d + 1
-    nodes = math.comb(p + d, d) if simplices else (p + 1) ** d
-    shared = (1, 0.9, 0.75)[d - 1]  # neighbouring cells have some entries in common
-    return shared * cells * nodes**2
+        return _SPLINE_STENCIL * size * (2 * p + 1) ** d
+    nodes = math.comb(p + d, d) if mesh.shape.is_simplex else (p + 1) ** d
+    return _DISTINCT_ENTRIES[d] * mesh.cell_count * nodes**2
 
 
 def _needs_velocities(series: list[str]) -> bool:

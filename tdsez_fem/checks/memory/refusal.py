@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import positive_number
-from ...meshes.product import ProductMesh
 from ...model.coefficient import Formula
 from ...model.fields.laser import Laser
 from ...model.system import System
@@ -53,7 +52,7 @@ def check(
     advice = (
         f"It would fit with {', or with '.join(remedies)}. Otherwise use" if remedies else "Use"
     )
-    needed = need.used + need.reserved * limit.virtual
+    needed = _counted(need, limit)
     raise MemoryError(
         f"{_describe(system, work)} need about {_gigabytes(needed)} GB of memory on the "
         f"{work.engine} engine, and {limit.source} {_gigabytes(limit.size)} GB. "
@@ -108,9 +107,14 @@ def _limits(memory_limit: float | None, words: Wording) -> list[Limit]:
     return found
 
 
+def _counted(need: Memory, limit: Limit) -> float:
+    """The bytes that count against a limit."""
+    return need.used + need.reserved if limit.virtual else need.used
+
+
 def _exceeded(need: Memory, allowed: list[Limit]) -> Limit | None:
     """The least of the limits that are too low."""
-    low = (limit for limit in allowed if need.used + need.reserved * limit.virtual > limit.size)
+    low = (limit for limit in allowed if _counted(need, limit) > limit.size)
     return min(low, default=None)
 
 
@@ -127,8 +131,8 @@ def _remedies(
 
     if work.record.ehrenfest and would_fit(recording(ehrenfest=False)):
         yield words.no_forces
-    separable = isinstance(system.mesh, ProductMesh) and not system.terms
-    if work.engine != "tensor" and separable and would_fit(replace(work, engine="tensor")):
+    could_change = work.engine != "tensor" and "tensor" in system.possible_engines
+    if could_change and would_fit(replace(work, engine="tensor")):
         yield words.tensor
     if work.sought > 1 and would_fit(seeking(1)):
         most = bisect_left(range(1, work.sought), True, key=lambda n: not would_fit(seeking(n)))
@@ -138,15 +142,17 @@ def _remedies(
     if work.snapshots and not work.stored and would_fit(replace(work, stored=True)):
         yield "out=, which keeps the snapshots on disk"
     strides = (work.record.every * 10**n for n in range(1, 5))
-    if work.steps and (stride := next((n for n in strides if would_fit(recording(every=n))), 0)):
-        yield words.every.format(stride)
+    for stride in strides:
+        if work.steps and would_fit(recording(every=stride)):
+            yield words.every.format(stride)
+            break
     if work.steps and would_fit(replace(work, steps=1)):
         yield words.steps
 
 
 def _describe(system: System, work: Work) -> str:
     counts = {"state(s)": work.sought or work.projected, "steps": work.steps}
-    counts["snapshots"] = work.snapshots * (not work.stored)
+    counts["snapshots"] = work.snapshots_in_memory
     parts = [f"{count:,} {name}" for name, count in counts.items() if count]
     return f"{unknowns(system):,} unknowns with {' and '.join(parts)}"
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg.parity_blocks import is_even
-from ...meshes.product import ProductMesh
+from ...meshes.interface import Mesh
 from ...model.coefficient import Coefficient, Formula, Points
 from ...model.system import System
+from ...spaces.product import ProductSpace
 from ...spaces.wavefunction import Wavefunction
 
 # Of each axis's length, from its middle: at several scales, and at no simple fraction.
@@ -26,18 +27,11 @@ class Symmetry(NamedTuple):
     mass_is_sum: bool
 
 
-def symmetry(system: System) -> Symmetry:
-    mesh, free = system.mesh, system.neumann_faces or ()
-    assert isinstance(mesh, ProductMesh)
-    V = _sample(system.V.unchecked, mesh)
-    mu = _sample(lambda points: 1 / system.m.unchecked(points), mesh)
+def symmetry(system: System, space: ProductSpace) -> Symmetry:
+    V = _sample(system.V.unchecked, space.mesh)
+    mu = _sample(lambda points: 1 / system.m.unchecked(points), space.mesh)
     mirrors = frozenset(
-        d
-        for d in mesh.dipole_axes
-        if (mesh.faces[2 * d] in free) == (mesh.faces[2 * d + 1] in free)
-        and is_even(np.diff(mesh.axes[d]))
-        and is_even(V, d)
-        and is_even(mu, d)
+        d for d, axis in enumerate(space.axes) if axis.mirrored and is_even(V, d) and is_even(mu, d)
     )
     return Symmetry(mirrors, _is_sum(V), _is_sum(mu))
 
@@ -47,7 +41,7 @@ def mixed_axes(
 ) -> frozenset[int]:
     """The axes along which a run has both parities, by its field or by its initial state."""
     mesh = system.mesh
-    if not isinstance(mesh, ProductMesh):
+    if "tensor" not in system.possible_engines:  # no other makes use of a parity
         return frozenset()
 
     def psi(points: Points) -> Array:
@@ -66,11 +60,12 @@ def mixed_axes(
 
 
 def _is_sum(values: Array) -> bool:
+    """Whether all the mixed second differences vanish."""
     crossed = (np.diff(np.diff(values, axis=a), axis=a - 1) for a in range(values.ndim))
     return all(np.abs(m).max() <= 1e-13 * np.abs(values).max() for m in crossed)
 
 
-def _sample(f: Callable[[Points], Array], mesh: ProductMesh) -> Array:
+def _sample(f: Callable[[Points], Array], mesh: Mesh) -> Array:
     """Zero where f fails or is not finite, which the solver goes on to report."""
     points = Points(np.ix_(*((lo + hi) / 2 + (hi - lo) * _SHARES for lo, hi in mesh.bounds)))
     with suppress(ValueError, TypeError), np.errstate(all="ignore"):

@@ -3,7 +3,8 @@
 Those on a Dirichlet wall are removed. Pinning them instead would add a false level at 1.
 """
 
-from functools import reduce
+from abc import ABC, abstractmethod
+from functools import reduce, singledispatch
 from typing import Any
 
 import numpy as np
@@ -12,44 +13,29 @@ from scipy import sparse
 from ... import splines
 from ...arrays import Array
 from ...linalg.layout import Mat, Vec
+from ...model.boundary import fixed_facets
 from ...runtime.backend import PETSc, dolfinx
+from ...spaces.interface import Space
 from ...spaces.product import ProductSpace
 from ...spaces.unstructured import UnstructuredSpace, geometry, node_keys
-from ...spaces.wavefunction import Space
 from .assembler import Assembler
 
 
 class Unknowns:
-    """Takes DOLFINx's matrices and vectors to the unknowns, by a selection or by PᵀAP.
+    """Takes DOLFINx's matrices and vectors to the unknowns, by a prolongation P from those.
 
     Attributes:
         index: The place of each of this rank's unknowns among the space's coefficients.
     """
 
     def __init__(self, space: Space, assembler: Assembler) -> None:
-        self._assembler, comm = assembler, assembler.domain.comm
+        self._assembler = assembler
+        self._prolongation = _prolongation_of(space, assembler)
         self._template: Mat | None = None
-        self._extraction: Mat | None = None
-        if isinstance(space, UnstructuredSpace):
-            index, free = _unstructured_nodes(space, assembler)
-        else:
-            lattice = _lattice(space, assembler)
-            if space.basis == "bspline":
-                self._extraction, self.index = _extraction(space, lattice, comm)
-                return
-            index = np.ravel_multi_index(lattice, space.shape)
-            inside = [
-                (i >= a.free.start) & (i < a.free.stop)
-                for a, i in zip(space.axes, lattice, strict=True)
-            ]
-            free = np.all(inside, axis=0)
-        self._kept = np.flatnonzero(free)
-        if comm.size == 1 and space.mesh.dimension == 1:  # from left to right, for narrow bands
-            self._kept = self._kept[np.argsort(index[self._kept])]
-        self.index = index[self._kept]
+        self.index = self._prolongation.index
 
     def matrix(self, lagrange: Any) -> Mat:
-        """The PETSc matrix for one of the assembler's. All share the memory of their pattern."""
+        """PᵀAP in PETSc, for one of the assembler's A. All share the memory of their pattern."""
         comm = self._assembler.domain.comm
         if self._template is None:
             self._entries, *self._pattern = self._choose_entries(lagrange)
@@ -61,42 +47,131 @@ class Unknowns:
             result = self._template.duplicate(PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN)
             result.setValuesCSR(*csr)
             result.assemble()
-        return result.ptap(self._extraction) if self._extraction else result
+        return self._prolongation.reduce(result)
+
+    def extend(self, vector: Vec) -> Array:
+        """P c: this rank's Lagrange coefficients, for a vector of the unknowns."""
+        return self._prolongation.extend(vector)
+
+    def restrict(self, lagrange: Vec, result: Vec) -> Vec:
+        """Pᵀ b, written into `result`."""
+        self._prolongation.restrict(lagrange, result)
+        return result
 
     def _choose_entries(self, lagrange: Any) -> tuple[Array, Array, Array]:
         """The entries between the kept functions, with their rows' starts and their new columns."""
-        comm, (owned, known) = self._assembler.domain.comm, lagrange.shape
-        kept = np.arange(owned) if self._extraction else self._kept
+        comm, kept = self._assembler.domain.comm, self._prolongation.kept
+
+        # Number the kept functions across the ranks, and tell the neighbours. The others get −1.
         numbers = dolfinx.la.vector(self._assembler.columns, dtype=np.float64)
         numbers.array[:] = -1
         numbers.array[kept] = (comm.exscan(len(kept)) or 0) + np.arange(len(kept))
         numbers.scatter_forward()
+
+        # Cut down a matrix whose entries are their own places in `lagrange.data`.
         places = np.arange(lagrange.nnz, dtype=PETSc.IntType), lagrange.indices, lagrange.indptr
-        rows = sparse.csr_array(places, shape=(owned, known))[kept]
+        rows = sparse.csr_array(places, shape=lagrange.shape)[kept]
         columns = numbers.array.astype(PETSc.IntType)[rows.indices]
-        starts = np.append(0, np.cumsum(free := columns >= 0))[rows.indptr]
+        stays = columns >= 0
+        starts = np.append(0, np.cumsum(stays))[rows.indptr]
         shape = len(kept), max(comm.allreduce(len(kept)), 1)
-        rows = sparse.csr_array((rows.data[free], columns[free], starts), shape=shape)
+        rows = sparse.csr_array((rows.data[stays], columns[stays], starts), shape=shape)
         rows.sort_indices()
         return rows.data, rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
 
+
+class _Prolongation(ABC):
+    """P, from the unknowns to the Lagrange functions."""
+
+    kept: Array
+    """This rank's Lagrange functions whose rows and columns go into a PETSc matrix."""
+    index: Array
+    """As that of `Unknowns`."""
+
+    @abstractmethod
+    def reduce(self, matrix: Mat) -> Mat:
+        """From a matrix between the kept functions to that between the unknowns."""
+
+    @abstractmethod
+    def extend(self, vector: Vec) -> Array: ...
+
+    @abstractmethod
+    def restrict(self, lagrange: Vec, result: Vec) -> None: ...
+
+
+class _Selection(_Prolongation):
+    """Each unknown is one Lagrange function, so that P need not be stored or multiplied by."""
+
+    def __init__(self, assembler: Assembler, index: Array, is_unknown: Array) -> None:
+        """Both arrays have an entry for each of this rank's Lagrange functions."""
+        domain, self._owned = assembler.domain, len(index)
+        self.kept = np.flatnonzero(is_unknown)
+        if domain.comm.size == 1 and domain.topology.dim == 1:  # left to right, for narrow bands
+            self.kept = self.kept[np.argsort(index[self.kept])]
+        self.index = index[self.kept]
+
+    def reduce(self, matrix: Mat) -> Mat:
+        return matrix
+
     def extend(self, vector: Vec) -> Array:
-        """This rank's Lagrange coefficients, for a vector of the unknowns."""
-        if self._extraction:
-            return (self._extraction @ vector).array_r.copy()
-        result = np.zeros(self._assembler.space.dofmap.index_map.size_local, complex)
-        result[self._kept] = vector.array_r
+        result = np.zeros(self._owned, complex)
+        result[self.kept] = vector.array_r
         return result
 
-    def restrict(self, lagrange: Vec, result: Vec) -> Vec:
-        if self._extraction:
-            self._extraction.multTranspose(lagrange, result)
-        else:
-            result.array_w[:] = lagrange.array_r[self._kept]
-        return result
+    def restrict(self, lagrange: Vec, result: Vec) -> None:
+        result.array_w[:] = lagrange.array_r[self.kept]
 
 
-def _lattice(space: ProductSpace, assembler: Assembler) -> list[Array]:
+class _KroneckerProduct(_Prolongation):
+    """P = P_x ⊗ P_y ⊗ ..., as a PETSc matrix."""
+
+    def __init__(self, space: ProductSpace, factors: list[Any], comm: Any) -> None:
+        """Each factor has an axis's row for each of this rank's Lagrange functions."""
+        rows = reduce(_row_by_row_product, factors)
+        places = space.unknown_places().ravel()
+        self.kept = np.arange(rows.shape[0])
+        self.index = np.array_split(places, comm.size)[comm.rank]
+        pattern = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
+        sizes = (rows.shape[0], PETSc.DECIDE), (len(self.index), len(places))
+        csr = *pattern, rows.data.astype(complex)
+        self._matrix = PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
+
+    def reduce(self, matrix: Mat) -> Mat:
+        return matrix.ptap(self._matrix)
+
+    def extend(self, vector: Vec) -> Array:
+        return (self._matrix @ vector).array_r.copy()
+
+    def restrict(self, lagrange: Vec, result: Vec) -> None:
+        self._matrix.multTranspose(lagrange, result)
+
+
+def _row_by_row_product(a: Any, b: Any) -> Any:
+    """The sparse matrix whose row i is a[i] ⊗ b[i]: the transposed Khatri-Rao product."""
+    a, b = a.tocoo(), b.tocsr()
+    pairs = b[a.row].tocoo()  # for each entry of a, a row with b's entries beside it
+    rows, columns = a.row[pairs.row], a.col[pairs.row].astype(np.int64) * b.shape[1] + pairs.col
+    shape = (a.shape[0], a.shape[1] * b.shape[1])
+    return sparse.csr_array((a.data[pairs.row] * pairs.data, (rows, columns)), shape=shape)
+
+
+@singledispatch
+def _prolongation_of(space: Space, assembler: Assembler) -> _Prolongation:
+    raise NotImplementedError(type(space))
+
+
+@_prolongation_of.register
+def _on_product(space: ProductSpace, assembler: Assembler) -> _Prolongation:
+    nodes = _nodes_by_axis(space, assembler)
+    by_axis = [(axis.prolongation(), i) for axis, i in zip(space.axes, nodes, strict=True)]
+    if not all(axis.nodal for axis in space.axes):
+        return _KroneckerProduct(space, [P[i] for P, i in by_axis], assembler.domain.comm)
+    # The row of a node on a Dirichlet wall is empty.
+    is_unknown = np.all([(np.diff(P.indptr) > 0)[i] for P, i in by_axis], axis=0)
+    return _Selection(assembler, np.ravel_multi_index(nodes, space.shape), is_unknown)
+
+
+def _nodes_by_axis(space: ProductSpace, assembler: Assembler) -> list[Array]:
     """For each axis, which of its nodes each of this rank's Lagrange functions sits on."""
     owned = assembler.space.dofmap.index_map.size_local
     places, result = assembler.space.tabulate_dof_coordinates()[:owned], []
@@ -106,46 +181,36 @@ def _lattice(space: ProductSpace, assembler: Assembler) -> list[Array]:
     return result
 
 
-def _extraction(space: ProductSpace, lattice: list[Array], comm: Any) -> tuple[Mat, Array]:
-    """This rank's rows of the Kronecker product of the axes' extraction matrices."""
-
-    def row_by_row(a: Any, b: Any) -> Any:
-        a, b = a.tocoo(), b.tocsr()
-        pairs = b[a.row].tocoo()
-        place = (a.row[pairs.row], a.col[pairs.row].astype(np.int64) * b.shape[1] + pairs.col)
-        shape = (a.shape[0], a.shape[1] * b.shape[1])
-        return sparse.csr_array((a.data[pairs.row] * pairs.data, place), shape=shape)
-
-    factors = [
-        axis.extraction[:, axis.free][i] for axis, i in zip(space.axes, lattice, strict=True)
-    ]
-    rows = reduce(row_by_row, factors)
-    free = np.arange(np.prod(space.shape)).reshape(space.shape)[tuple(a.free for a in space.axes)]
-    mine = np.array_split(free.ravel(), comm.size)[comm.rank]
-    pattern = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
-    sizes = (rows.shape[0], PETSc.DECIDE), (len(mine), free.size)
-    return PETSc.Mat().createAIJ(sizes, csr=(*pattern, rows.data.astype(complex)), comm=comm), mine
-
-
-def _unstructured_nodes(space: UnstructuredSpace, assembler: Assembler) -> tuple[Array, Array]:
-    """The number of each of this rank's Lagrange functions, and whether it is off the walls."""
+@_prolongation_of.register
+def _on_unstructured(space: UnstructuredSpace, assembler: Assembler) -> _Prolongation:
     mesh, domain, dofmap = space.mesh, assembler.domain, assembler.space.dofmap
+    owned = dofmap.index_map.size_local
+
+    # DOLFINx's functions are matched with the space's coefficients by the keys of their nodes.
     original = np.asarray(domain.geometry.input_global_indices)
     known, first = np.unique(node_keys(mesh, space.degree, geometry(mesh)[1]), return_index=True)
     keys = node_keys(mesh, space.degree, original[domain.geometry.dofmaps[0]])
-    index = np.zeros(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, dtype=int)
+    index = np.zeros(owned + dofmap.index_map.num_ghosts, dtype=int)
     index[dofmap.list] = space.cell_nodes.ravel()[first[np.searchsorted(known, keys)]]
 
-    free = np.ones(len(index), dtype=bool)
-    if space.neumann_faces is not None:
-        walls = set(map(tuple, mesh.outer_facets(without=tuple(space.neumann_faces))))
-        side = mesh.dimension - 1
-        domain.topology.create_connectivity(side, mesh.dimension)
-        outer = dolfinx.mesh.exterior_facet_indices(domain.topology)
-        if mesh.cells.shape[1] > mesh.shape.vertices:
-            domain.topology.create_entity_permutations()
-        nodes = dolfinx.mesh.entities_to_geometry(domain, side, outer)
-        vertices = np.sort(original[nodes[:, : len(mesh.shape.facets[0])]], axis=1)
-        hard = outer[np.array([tuple(row) in walls for row in vertices], dtype=bool)]
-        free[dolfinx.fem.locate_dofs_topological(assembler.space, side, hard)] = False
-    return index[: dofmap.index_map.size_local], free[: dofmap.index_map.size_local]
+    is_unknown = np.ones(len(index), dtype=bool)
+    is_unknown[_functions_on(fixed_facets(mesh, space.boundary), space, assembler)] = False
+    return _Selection(assembler, index[:owned], is_unknown[:owned])
+
+
+def _functions_on(facets: Array, space: UnstructuredSpace, assembler: Assembler) -> Array:
+    """DOLFINx's functions on some outer facets, which are given by their sorted vertices."""
+    if len(facets) == 0:
+        return np.empty(0, dtype=int)
+    mesh, domain = space.mesh, assembler.domain
+    facet_dimension = mesh.dimension - 1
+    domain.topology.create_connectivity(facet_dimension, mesh.dimension)
+    outer = dolfinx.mesh.exterior_facet_indices(domain.topology)
+    if mesh.cells.shape[1] > mesh.shape.vertices:  # curved cells
+        domain.topology.create_entity_permutations()
+    nodes = dolfinx.mesh.entities_to_geometry(domain, facet_dimension, outer)
+    original = np.asarray(domain.geometry.input_global_indices)
+    vertices = np.sort(original[nodes[:, : facets.shape[1]]], axis=1)
+    wanted = set(map(tuple, facets))
+    chosen = outer[np.array([tuple(row) in wanted for row in vertices], dtype=bool)]
+    return dolfinx.fem.locate_dofs_topological(assembler.space, facet_dimension, chosen)

@@ -9,96 +9,107 @@ from scipy import linalg, sparse
 from ... import forms
 from ...arrays import Array
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, is_even
+from ...meshes.coordinates import RHO
 from ...meshes.product import box
+from ...meshes.quadrature import reference_rule
 from ...runtime import parallel
 from ...runtime.backend import MPI
 from ...spaces.product import Axis, ProductSpace
 from ..assembly.assembler import Assembler
+
+# The weights of (ψ, ψ′) by which `forms.coupling` picks the one or the other.
+_VALUE, _SLOPE = np.eye(2)
 
 
 class Line:
     """The forms and the quadrature on one axis, in its unknowns.
 
     Attributes:
-        points, weights: The Gauss rule, from left to right; on a radial axis, of 2πρ dρ.
+        points, weights: The Gauss rule, from left to right, with the coordinate's volume weight.
         tables: The unknowns' values, then their slopes, with a row for each Gauss point.
-        mirrored: Whether the basis is symmetric about the middle, where no Gauss point lies.
+        mirrored: Whether even and odd functions can each be integrated over half of the axis.
     """
 
-    def __init__(self, axis: Axis, gauss_points: int, *, radial: bool = False) -> None:
-        self.axis = axis
+    def __init__(self, axis: Axis, gauss_points: int) -> None:
+        self.axis, self._gauss_points = axis, gauss_points
+        revolved = axis.coordinate == RHO  # LEGACY: hand over `axis.coordinate.measure`
         self._assembler = Assembler(
-            box(axis.breakpoints), axis.degree, gauss_points, MPI.COMM_SELF, revolved=radial
+            box(axis.breakpoints), axis.degree, gauss_points, MPI.COMM_SELF, revolved=revolved
         )
-        space = self._assembler.space
-        self._point_rank = np.argsort(np.argsort(self._assembler.points[0]))
-        node_rank = np.argsort(np.argsort(space.tabulate_dof_coordinates()[:, 0]))
-        extraction = axis.extraction[:, axis.free]
-        self._extraction = extraction[node_rank]
+        # DOLFINx has its own order of the Gauss points and of the nodes.
+        self._point_ranks = _ranks(self._assembler.points[0])
+        node_ranks = _ranks(self._assembler.space.tabulate_dof_coordinates()[:, 0])
+        self._prolongation = axis.prolongation()[node_ranks]
 
-        offsets, unit_weights = np.polynomial.legendre.leggauss(gauss_points)
-        lefts, rights = axis.breakpoints[:-1], axis.breakpoints[1:]
-        widths = rights - lefts
-        # From the cells' centres, so that a symmetric axis has points symmetric to the last bit.
-        self.points = (((lefts + rights) / 2)[:, None] + np.outer(widths / 2, offsets)).ravel()
-        self.weights = np.outer(widths / 2, unit_weights).ravel()
-        if radial:
-            self.weights *= 2 * np.pi * self.points
-        self.mirrored = (
-            not radial
-            and is_even(np.diff(axis.knots))
-            and axis.dirichlet[0] == axis.dirichlet[1]
-            and len(self.points) % 2 == 0
-            and extraction.shape[1] > 1
-        )
+        self.points, self.weights = axis.gauss_rule(gauss_points)
+        self.tables = self.tabulate()
+        point_on_mirror = len(self.points) % 2 == 1
+        self.mirrored = axis.mirrored and not point_on_mirror and axis.unknown_count > 1
 
-        element = space.element.basix_element
-        unit_tables = element.tabulate(1, (offsets[:, None] + 1) / 2)
-        unit_tables = unit_tables[..., np.argsort(element.points[:, 0]), 0]
-        cell, point, node = np.indices((len(widths), gauss_points, axis.degree + 1)).reshape(3, -1)
-        place = cell * gauss_points + point, cell * axis.degree + node
-        self.tables = [
-            sparse.csr_array((table[point, node] / widths[cell] ** derivative, place)) @ extraction
+    def tabulate(self, parity: int = 0) -> list[Any]:
+        """`tables`, or with a parity of ±1 those of the even or the odd unknowns."""
+        axis, count = self.axis, self._gauss_points
+        element = self._assembler.space.element.basix_element
+        on_unit_cell = (reference_rule(count)[0][:, None] + 1) / 2
+        left_to_right = np.argsort(element.points[:, 0])
+        # Indexed [derivative, point, node].
+        unit_tables = element.tabulate(1, on_unit_cell)[..., left_to_right, 0]
+
+        widths, prolongation = np.diff(axis.breakpoints), axis.prolongation(parity)
+        cell, point, node = np.indices((len(widths), count, axis.degree + 1)).reshape(3, -1)
+        rows, columns = cell * count + point, cell * axis.degree + node
+        return [
+            sparse.csr_array((table[point, node] / widths[cell] ** derivative, (rows, columns)))
+            @ prolongation
             for derivative, table in enumerate(unit_tables)
         ]
 
     def overlap(self) -> Any:
         return self._matrix(forms.overlap)
 
-    def folding(self, parity: int) -> Any:
-        """The even or the odd sums of an unknown and its mirror image, a column for each."""
-        size = self._extraction.shape[1]
-        unit = sparse.eye_array(size, format="csr")
-        return (unit + parity * unit[::-1]).sign()[:, : (size + (parity > 0)) // 2]
+    def folding(self, parity: int) -> Any:  # LEGACY
+        return self.axis.folding(parity)
 
     def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Any:
         """∫ f φ ψ for f at the Gauss points, with φ or ψ differentiated as asked."""
-        values = np.broadcast_to(f, self.points.shape)[self._point_rank]
+        values = np.broadcast_to(f, self.points.shape)[self._point_ranks]
         if on_phi and on_psi:
-            return self._matrix(forms.kinetic, 2 * values)
+            return self._matrix(forms.kinetic, 2 * values)  # that form has a factor of ½
         if on_phi or on_psi:
-            return self._matrix(forms.coupling, values, *np.eye(2)[[int(on_psi), int(on_phi)]])
+            of_psi, of_phi = (_SLOPE if asked else _VALUE for asked in (on_psi, on_phi))
+            return self._matrix(forms.coupling, values, of_psi, of_phi)
         return self._matrix(forms.potential, values)
 
     def _matrix(self, *form_and_arguments: Any) -> Any:
-        return self._extraction.T @ self._assembler.matrix(*form_and_arguments) @ self._extraction
+        P = self._prolongation
+        return P.T @ self._assembler.matrix(*form_and_arguments) @ P
+
+
+def _ranks(x: Array) -> Array:
+    """The place that each entry would have if they were sorted."""
+    return np.argsort(np.argsort(x))
 
 
 def lines_of(space: ProductSpace, gauss_points: int) -> list[Line]:
     """One for each axis. Axes that are alike share it."""
-    lines: dict[Any, Line] = {}
-    keys = [
-        (axis.knots.tobytes(), axis.dirichlet, name == "rho")
-        for name, axis in zip(space.mesh.coordinates, space.axes, strict=True)
-    ]
-    for key, axis in zip(keys, space.axes, strict=True):
-        lines[key] = lines.get(key) or Line(axis, gauss_points, radial=key[2])
-    return [lines[key] for key in keys]
+    lines: list[Line] = []
+    for axis in space.axes:
+        alike = (
+            line
+            for line in lines
+            if type(line.axis.coordinate) is type(axis.coordinate) and line.axis.has_basis_of(axis)
+        )
+        lines.append(next(alike, None) or Line(axis, gauss_points))
+    return lines
 
 
 @dataclass(frozen=True)
 class Modes:
-    """The solutions of K s = λ M s on an axis. In their basis M is 1 and K is diagonal."""
+    """The solutions of K s = λ M s on an axis. In their basis M is 1 and K is diagonal.
+
+    In the products of the axes' modes, a separable Hamiltonian is then diagonal too. This is the
+    fast diagonalisation method.
+    """
 
     line: Line
     energies: Array
@@ -113,17 +124,23 @@ class Modes:
 
     @staticmethod
     def solve(line: Line, inverse_mass: Array, potential: Array, *, symmetric: bool) -> "Modes":
-        zero = potential.min() - inverse_mass.mean() / np.ptp(line.axis.knots) ** 2
-        K = line.factor(inverse_mass / 2, True, True) + line.factor(potential - zero)
+        """For K = ∫ φ′ψ′/2m + V φψ, from 1/m and V at the Gauss points.
+
+        If those are `symmetric` about the middle, even and odd modes are found apart.
+        """
+        # Cholesky's factorisation needs K to be positive definite, even between Neumann walls.
+        shift = potential.min() - inverse_mass.mean() / np.ptp(line.axis.breakpoints) ** 2
+        K = line.factor(inverse_mass / 2, on_phi=True, on_psi=True) + line.factor(potential - shift)
         M = line.overlap()
         subspaces, evens = [sparse.eye_array(M.shape[0])], 0
         if symmetric and line.mirrored:
-            subspaces, evens = [line.folding(1), line.folding(-1)], (M.shape[0] + 1) // 2
+            subspaces = [line.axis.folding(parity) for parity in (1, -1)]
+            evens = subspaces[0].shape[1]
         # Once for all ranks, so that the signs agree.
         pairs = parallel.on_root(lambda: [_decompose(K, M, basis) for basis in subspaces])
         energies, vectors = map(np.hstack, zip(*pairs, strict=True))
         tables = [table @ vectors for table in line.tables]
-        return Modes(line, energies + zero, vectors, tables, evens)
+        return Modes(line, energies + shift, vectors, tables, evens)
 
     def of_parity(self, parity: int) -> "Modes":
         kept = slice(self.evens) if parity > 0 else slice(self.evens, None)
@@ -140,17 +157,18 @@ class Modes:
     def selection(self) -> Any:
         """The matrix that picks these modes from all of the axis."""
         size, count = self.vectors.shape
-        return sparse.eye_array(count, size, k=(size - count) * (self.parity < 0), format="csr")
+        first = size - count if self.parity < 0 else 0
+        return sparse.eye_array(count, size, k=first, format="csr")
 
     def factor(
         self, f: Array | float, on_phi: bool = False, on_psi: bool = False
     ) -> AxisMatrix | None:
         """`Line.factor`, between modes. None if it vanishes by their parity."""
-        values, crossed = np.broadcast_to(f, self.line.points.shape), None
-        side = np.sign(np.linspace(-1, 1, len(values)))
-        for odd, evened in ((1, side * values), (0, values)):
-            if (self.evens or self.parity) and is_even(evened):
-                crossed = (odd + on_phi + on_psi) % 2 == 1
+        crossed = None  # whether it turns even modes into odd ones, if it has a parity at all
+        if self.evens or self.parity:
+            parity = _parity_of(np.broadcast_to(f, self.line.points.shape))
+            derivatives = int(on_phi) + int(on_psi)  # each reverses the parity
+            crossed = parity * (-1) ** derivatives < 0 if parity else None
         if self.parity and crossed:
             return None
         matrix = self.vectors.T @ (self.line.factor(f, on_phi, on_psi) @ self.vectors)
@@ -159,12 +177,22 @@ class Modes:
         return matrix
 
     def from_stored(self) -> Array:
+        """The matrix from stored coefficients to the modes' amplitudes: SᵀM inverts S."""
         axis = self.line.axis
-        return self.vectors.T @ (self.line.overlap() @ axis.from_stored[axis.free])
+        to_unknowns = axis.embedding.T @ axis.from_stored
+        return self.vectors.T @ (self.line.overlap() @ to_unknowns)
 
     def to_stored(self) -> Array:
         axis = self.line.axis
-        return axis.to_stored[:, axis.free] @ self.vectors
+        return axis.to_stored @ axis.embedding @ self.vectors
+
+
+def _parity_of(values: Array) -> int:
+    """1 if some samples are even about their middle, or else −1 if they are odd, or else 0."""
+    if is_even(values):
+        return 1
+    side = np.sign(np.linspace(-1, 1, len(values)))
+    return -1 if is_even(side * values) else 0
 
 
 def _decompose(K: Any, M: Any, basis: Any) -> tuple[Array, Array]:

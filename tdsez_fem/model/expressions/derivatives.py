@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from ...arrays import Array
-from ...meshes.unstructured import Mesh
+from ...meshes.interface import Mesh
 from ..coefficient import Coefficient, PointFunction
 from .expression import RADIUS, Expression, Node
 from .piecewise import Choice, Greater, Modulus, rough_seam

@@ -11,8 +11,7 @@ import numpy as np
 import sympy
 
 from ...arrays import Array
-from ...meshes.product import ProductMesh
-from ...meshes.unstructured import Mesh
+from ...meshes.interface import Mesh
 
 _POINTS = 4000  # in the cloud that is searched for each seam
 _HALVINGS = 60  # of a segment, which leaves two neighbouring floating-point numbers
@@ -90,7 +89,7 @@ def rough_seam(formula: Any, coordinates: Sequence[Any], mesh: Mesh) -> Seam | N
     random = np.random.default_rng(0)
     switches = [numeric(part) for part in sympy.ordered(parts)]
     with np.errstate(all="ignore"):
-        cloud = _cloud(mesh, random)
+        cloud = np.array(mesh.random_places(_POINTS, random).coordinates)  # [coordinate, point]
         first = _crossings(switches, cloud, mesh.bounds, random)
         if first.size == 0:
             return None
@@ -104,16 +103,6 @@ def rough_seam(formula: Any, coordinates: Sequence[Any], mesh: Mesh) -> Seam | N
         gradient = [numeric(formula.diff(x)) for x in coordinates]
         point = _step(gradient, pairs, cloud, mesh.bounds)
     return None if point is None else Seam(False, point)
-
-
-def _cloud(mesh: Mesh, random: np.random.Generator) -> Array:
-    """Points [coordinate, point], as dense as the cells are."""
-    if isinstance(mesh, ProductMesh):
-        places = [(random.uniform(0, len(x) - 1, _POINTS), x) for x in mesh.axes]
-        return np.array([np.interp(place, np.arange(len(x)), x) for place, x in places])
-    corners = mesh.nodes[random.choice(mesh.cell_vertices, _POINTS)]
-    weights = random.dirichlet(np.ones(mesh.shape.vertices), _POINTS)
-    return np.einsum("pv,pvc->cp", weights, corners)
 
 
 def _crossings(

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import one_of
-from ...meshes.frame import AXIS_NAMES, Frame
+from ...meshes.coordinates import AXIS_NAMES
+from ...meshes.interface import Mesh
 from .. import coefficient
 from ..coefficient import Coefficient, Formula
 from . import pulse
@@ -20,7 +21,7 @@ type LaserInput = Pulse | Mapping[str, Formula]
 class Laser(Signal):
     """E(t), uniform in space, with a component for each of a mesh's `dipole_axes`."""
 
-    def __init__(self, given: LaserInput | None, mesh: Frame) -> None:
+    def __init__(self, given: LaserInput | None, mesh: Mesh) -> None:
         if not isinstance(given, Pulse | Mapping | None):
             raise TypeError(
                 "laser must be a Pulse, or a dict from axis to E(t) such as "
@@ -31,17 +32,16 @@ class Laser(Signal):
         self.pulse = given if isinstance(given, Pulse) else None
         self._formulas = dict(given) if isinstance(given, Mapping) else {}
         for axis in pulse.polarised_axes(self.pulse) if self.pulse else self._formulas:
-            if mesh.cylindrical and axis in ("x", "y", "rho"):
-                cure = ", by Pulse(polarisation='z')" * bool(self.pulse)
-                raise ValueError(
-                    f"a field along {axis} would break the cylinder's symmetry; use z{cure}"
-                )
+            mesh.coordinate_system.check_field(axis, self._advice)
             one_of("an axis of the laser", axis, self._axes)
         components = {
             self._axes.index(axis): Coefficient(f"laser[{axis!r}]", formula, ["t"])
             for axis, formula in self._formulas.items()
         }
         super().__init__("the laser's field", "this pulse", len(self._axes), components)
+
+    def _advice(self, axis: str) -> str:
+        return f"use {axis}, by Pulse(polarisation={axis!r})" if self.pulse else f"use {axis}"
 
     def __call__(self, times: Array) -> Array:
         if self.pulse:

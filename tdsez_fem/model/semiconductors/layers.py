@@ -13,18 +13,18 @@ from scipy.interpolate import PPoly
 from ...arrays import Array
 from ...errors import finite_number, positive_number, whole_number
 from ...meshes.product import box
-from ...meshes.unstructured import Mesh, UnstructuredMesh
-from .. import change_detection, slips
-from ..coefficient import Coefficient, Formula
-from ..system import System, Walls, WeakForm
+from ...meshes.resolution import LAYER_DEGREE, cells_in_layer
+from ...meshes.unstructured import Mesh  # LEGACY: from meshes.interface
+from .. import slips
+from ..boundary import Walls
+from ..coefficient import Coefficient, Formula, Points
+from ..system import System, WeakForm
 from .materials import Material, profile, resolve
 
 type Medium = str | Material
 type Layer = tuple[Medium, float] | tuple[Medium, Medium, float] | tuple[Iterable[Layer], int]
 
-# A cell of degree 8 that spans this phase k h gives energies to about 1e-12 of the band offset.
-_DEGREE, _PHASE_PER_CELL = 8, 2.5
-_FEWEST_CELLS = 24
+_SAMPLES = 2000  # points at which an added potential is looked at
 
 
 class Bands(NamedTuple):
@@ -94,11 +94,9 @@ def layers(
     points = [edges[:1]]
     for mass, lo, hi in zip(masses, edges, edges[1:], strict=False):
         wavenumber = math.sqrt(2 * mass(s).max() * 2 * span)
-        cells = (hi - lo) * max(wavenumber / _PHASE_PER_CELL, _FEWEST_CELLS / np.ptp(edges))
-        cells += 2 * np.ptp(mass(s)) / mass(s).min()  # 1/m must be followed as well
-        if basis == "bspline":  # a cell then adds one unknown, not eight
-            cells *= 4
-        points.append(np.linspace(lo, hi, max(math.ceil(cells - 1e-9), 1) + 1)[1:])
+        contrast = np.ptp(mass(s)) / mass(s).min()
+        cells = cells_in_layer(hi - lo, np.ptp(edges), wavenumber, contrast, basis)
+        points.append(np.linspace(lo, hi, cells + 1)[1:])
     mesh = box(np.concatenate(points), interfaces={"x": list(edges[1:-1])})
     mass_text, known = _piecewise(edges, masses), None
     if slips.is_semiconductor(bands, thicknesses):
@@ -115,7 +113,7 @@ def layers(
         mesh,
         potential=_piecewise(edges, band_edges) + (f" + {bias!r}*x" if bias else ""),
         mass=mass_text,
-        degree=_DEGREE,
+        degree=LAYER_DEGREE,
         walls=walls,
         basis=basis,
         terms=terms,
@@ -146,7 +144,7 @@ def heterostructure(
     mass: Any = {name: material and material.mass for name, material in given.items()}
     system = System(mesh, potential=edges, mass=mass, **options)  # it checks the regions' names
 
-    assert isinstance(mesh, UnstructuredMesh)  # no other has regions
+    mesh = mesh.as_unstructured()  # as it is, since it has regions
     regions = {str(name): material for name, material in given.items()}
     bands = list(regions.values())
     lowest = min(band.band_edge for band in bands)
@@ -157,7 +155,7 @@ def heterostructure(
     if not slips.is_semiconductor(bands, slips.sizes(mesh.nodes)):
         return system
     if isinstance(potential, str):
-        places = change_detection.scattered(mesh)
+        places = Points(*mesh.scattered(_SAMPLES))
         added = Coefficient("potential", potential, mesh.coordinates).unchecked(places)
         slips.check_added_field(
             np.transpose(places.coordinates), np.broadcast_to(added, places.shape)
