@@ -8,7 +8,7 @@ import numpy as np
 
 from tdsez_fem.arrays import Array
 
-from .coordinates import CYLINDRICAL, CoordinateSystem
+from .coordinates import CoordinateSystem
 from .elements import Shape
 
 if TYPE_CHECKING:
@@ -55,10 +55,6 @@ class Mesh(ABC):
     def in_space(self, vector: Array) -> Array:
         """An array indexed first by `dipole_axes`, with a zero added for each other direction."""
         return self.coordinate_system.in_space(vector)
-
-    @property
-    def cylindrical(self) -> bool:  # LEGACY
-        return self.coordinate_system == CYLINDRICAL
 
     @property
     @abstractmethod

@@ -55,10 +55,6 @@ class ProductMesh(Mesh):
         return PlaneFace(self, axis, Side.LOW), PlaneFace(self, axis, Side.HIGH)
 
     @property
-    def axis_face(self) -> str | None:  # LEGACY
-        return next((face.name for face in self.plane_faces if not face.has_area), None)
-
-    @property
     def shape(self) -> Shape:
         return BRICKS[self.dimension]
 

@@ -129,6 +129,3 @@ def components(elements: Array, nodes: int) -> Array:
     links = np.repeat(elements[:, 0], elements.shape[1]), elements.ravel()
     graph = scipy.sparse.coo_array((np.ones(elements.size), links), shape=(nodes, nodes))
     return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-
-
-type Mesh = ProductMesh | UnstructuredMesh  # LEGACY: import it from .interface

@@ -10,7 +10,7 @@ import tdsez_fem as tz
 pytestmark = pytest.mark.ranks
 
 # The dimension, and the options of the system. Every group solves each of them.
-CASES = [(1, {})]
+CASES = [(1, {}), (2, {"engine": "tensor"}), (2, {"engine": "assembled"})]
 
 HELPERS = f"""{PREAMBLE}
 import os, sys, time

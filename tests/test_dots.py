@@ -58,7 +58,7 @@ def test_generated_regions_have_their_volumes(make, volumes):
     mesh = make()
     assert mesh.regions.keys() == volumes.keys()
     assert len(mesh.boundaries["wall"]) == len(mesh.outer_facets())
-    assembler = Assembler(mesh, 2, 4, parallel.world(), revolved=False)
+    assembler = Assembler(mesh, 2, 4, parallel.world())
     for name, cells in mesh.regions.items():
         volume = assembler.integral(np.isin(assembler.points.cells, cells)).real
         assert volume == pytest.approx(np.pi * volumes[name], rel=1e-3)

@@ -102,7 +102,7 @@ def test_ranks_compare_a_function_at_the_points_of_the_solve(make):
         return np.hstack([np.reshape(batch, (2, -1)) for batch in batches]).T
 
     mesh = make()
-    used = np.transpose(Assembler(mesh, 2, 4, MPI.COMM_SELF, revolved=False).points.coordinates)
+    used = np.transpose(Assembler(mesh, 2, 4, MPI.COMM_SELF).points.coordinates)
     whole, part = compared(len(used)), compared(500)
     assert len(whole) == len(used)
     assert KDTree(whole).query(used)[0].max() < 1e-12

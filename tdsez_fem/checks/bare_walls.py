@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..meshes.product import ProductMesh
+from ..meshes.faces import Face
 from ..model import boundary
 from ..model.coefficient import PointFunction, Points
-from ..model.system import System
 from ..operators.basis import Matrix
 from ..operators.interface import Operators
 from ..operators.state_cache import StateCache
@@ -27,12 +26,13 @@ class BareWalls:
     """
 
     def __init__(
-        self, operators: Operators, initial: StateCache, absorbing_faces: Sequence[str] | None
+        self, operators: Operators, initial: StateCache, absorbing_faces: Sequence[Face]
     ) -> None:
         self._operators, self._norm = operators, initial.norm.item()
-        rims = _bare_rims(operators.system, absorbing_faces)
+        bare = operators.system.boundary.bare_faces(absorbing_faces)
+        rims = {face: boundary.rim(face) for face in bare}
         self._watched, self._at_first = self._weigh(initial, list(rims.values()))
-        self.confining_faces: list[str] = []
+        self.confining_faces: list[Face] = []
         if self._at_first >= _CONFINED:  # only then is a matrix for each face worth building
             shares = {face: self._weigh(initial, [rim])[1] for face, rim in rims.items()}
             self.confining_faces = [face for face in rims if shares[face] >= _CONFINED]
@@ -61,13 +61,3 @@ class BareWalls:
 
     def _share(self, states: StateCache, matrix: Matrix) -> Array:
         return states.expectation(matrix, keep=False).real / self._norm
-
-
-def _bare_rims(system: System, absorbing_faces: Sequence[str] | None) -> dict[str, PointFunction]:
-    mesh = system.mesh
-    if absorbing_faces is None:
-        return {}
-    if not isinstance(mesh, ProductMesh):
-        return {} if absorbing_faces else {"the outer wall": boundary.rims(system, None)[0]}
-    bare = [face for face in mesh.faces if face not in (*absorbing_faces, mesh.axis_face)]
-    return dict(zip(bare, boundary.rims(system, bare), strict=True))

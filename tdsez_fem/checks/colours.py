@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..meshes.frame import AXIS_NAMES, Frame
+from ..meshes.coordinates import AXIS_NAMES
+from ..meshes.interface import Mesh
 from ..model.fields.pulse import Pulse, motion
 from ..model.fields.timeline import SampledSignal
 
@@ -32,7 +33,7 @@ class Colours(NamedTuple):
     """The frequency of the bluest colour, however faint."""
 
 
-def colours(sampled: SampledSignal, mesh: Frame) -> Colours | None:
+def colours(sampled: SampledSignal, mesh: Mesh) -> Colours | None:
     """None if the field does not oscillate."""
     found, pulse = _of_samples(sampled.times[:-1], sampled.at_times[:-1]), sampled.signal.pulse
     if pulse is None or pulse.end <= sampled.times[0]:
@@ -40,7 +41,7 @@ def colours(sampled: SampledSignal, mesh: Frame) -> Colours | None:
     return _of_pulse(pulse, mesh, found)
 
 
-def _of_pulse(pulse: Pulse, mesh: Frame, sampled: Colours | None) -> Colours | None:
+def _of_pulse(pulse: Pulse, mesh: Mesh, sampled: Colours | None) -> Colours | None:
     """A pulse knows its own motion exactly, and also that beyond the end of this run."""
     if (quiver := motion(pulse)).energy == 0:
         return None

@@ -1,15 +1,17 @@
 """Examines the eigenstates that have been found, at a small part of the cost of finding them."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from ..arrays import Array
-from ..meshes.product import ProductMesh
 from ..operators.interface import Operators
 from ..runtime import parallel
 from ..solvers.eigen import Eigenpairs
+from ..spaces.interface import Space
 from ..spaces.product import ProductSpace
+from ..spaces.unstructured import UnstructuredSpace
 from ..spaces.wavefunction import Wavefunction
 from . import cells, discontinuities, walls
 from .levels import Levels
@@ -19,7 +21,6 @@ from .unstructured_samples import UnstructuredSamples
 
 _GROSS = 0.1  # of the kinetic energy: with such an error a state's tail says nothing of the walls
 _DOUBT = 3.0  # the estimate of a mesh's error may be this many times too small
-_CURVED_SIDES = 1e-4  # of the kinetic energy: the error of a mesh's shape, which no residual shows
 
 
 class Examination:
@@ -37,13 +38,13 @@ class Examination:
             energies = pairs.kinetic + np.ravel(means).real
         scales = np.maximum(pairs.kinetic, ops.level_spacing)
         self._levels = Levels(system, energies, pairs.kinetic, scales, lowest)
-        self._samples = _samples(ops, pairs.vectors, states)
+        self._samples = _samples(ops.basis.space, ops, pairs.vectors, [psi.block for psi in states])
         self._parts = cells.with_cusps(system, self._samples.cell_errors(energies), states)
 
     def level_widths(self) -> Array:
         """How far the mesh may have moved each state from the others of its level."""
         levels = self._levels
-        least = 0.0 if isinstance(levels.system.mesh, ProductMesh) else _CURVED_SIDES
+        least = self._samples.shape_error
         return np.maximum(_DOUBT * cells.total(self._parts), least * levels.kinetic)
 
     def problems(self) -> list[str]:
@@ -56,12 +57,23 @@ class Examination:
         return [*filter(None, [coarse]), *walls.problems(levels, self._samples)]
 
 
-def _samples(ops: Operators, vectors: Array, states: Sequence[Wavefunction]) -> Samples:
-    blocks = [psi.block for psi in states]
-    if not isinstance(ops.basis.space, ProductSpace):
-        return UnstructuredSamples(ops.system, ops.basis.space, blocks)
-    if ops.system.mesh.dimension == 1 and parallel.size() > 1:
+@singledispatch
+def _samples(space: Space, ops: Operators, vectors: Array, blocks: list[Array]) -> Samples:
+    """Of some states, given as the engine's vectors and as their slabs of coefficients."""
+    raise NotImplementedError(type(space))
+
+
+@_samples.register
+def _in_cells(
+    space: UnstructuredSpace, ops: Operators, vectors: Array, blocks: list[Array]
+) -> Samples:
+    return UnstructuredSamples(ops.system, space, blocks)
+
+
+@_samples.register
+def _by_axis(space: ProductSpace, ops: Operators, vectors: Array, blocks: list[Array]) -> Samples:
+    if space.mesh.dimension == 1 and parallel.size() > 1:
         blocks = [ops.basis.all_stored(row) for row in vectors]
     if not any(parallel.collect(any(block.imag.any() for block in blocks))):
         blocks = [block.real for block in blocks]  # half the work
-    return ProductSamples(ops.system, ops.basis.space, blocks)
+    return ProductSamples(ops.system, space, blocks)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import warn
-from ..meshes.product import ProductMesh
+from ..meshes.coordinates import Side
 from ..meshes.resolution import greatest_phase
-from ..meshes.unstructured import Mesh
 from ..model.absorber import Absorber
 from ..model.fields.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
 from ..model.fields.timeline import SampledSignal
@@ -143,17 +142,20 @@ def _centre(plan: Plan, d: int) -> float:
     return plan.initial_mean(plan.operators.dipoles[axes.index(d)]) if d in axes else 0.0
 
 
+def _absorbs(plan: Plan, d: int, side: Side) -> bool:
+    return any(face.closes(d, side) for face in plan.absorbing_faces)
+
+
 def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
-    system, absorbing_faces = plan.system, plan.absorbing_faces
+    system = plan.system
     depth = plan.absorber.width if plan.absorber else 0.0
     for d, radius in zip(system.mesh.dipole_axes, wave.radii, strict=True):
         if not (reach := 2 * radius / plan.initial.mass):
             continue
         name = system.mesh.coordinates[d]
         room = min(
-            abs(wall - _centre(plan, d))
-            - depth * (absorbing_faces is None or name + side in absorbing_faces)
-            for wall, side in zip(system.mesh.bounds[d], "-+", strict=True)
+            abs(wall - _centre(plan, d)) - (depth if _absorbs(plan, d, side) else 0.0)
+            for wall, side in zip(system.mesh.bounds[d], Side, strict=True)
         )
         if room < reach:
             yield (
@@ -168,7 +170,8 @@ def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
     mesh, phase = system.mesh, greatest_phase(system.order, system.basis)
     for d, energy in zip(mesh.dipole_axes, wave.energies, strict=True):
         k = math.sqrt(2 * RETURNING * energy)
-        if k * (widest := _widest(mesh, d, 0, math.inf)) > phase:
+        widest = mesh.widest_cell(d)
+        if k * widest > phase:
             yield (
                 "the cells are too wide for this pulse: an electron that returns with 3.17 U_p "
                 f"needs at most {phase / k:.3g} bohr along {mesh.coordinates[d]}, but the widest "
@@ -177,7 +180,7 @@ def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
     energy = wave.highest - binding
     k = math.sqrt(2 * mass * max(energy, 0))
     for d in range(mesh.dimension if k else 0):
-        widest = _widest(mesh, d, _centre(plan, d), k / mass * plan.duration)
+        widest = mesh.widest_cell(d, _centre(plan, d), k / mass * plan.duration)
         # Ten times the error of speed that `greatest_phase` allows.
         if k * widest > phase * 10 ** (0.5 / system.order):
             yield (
@@ -186,15 +189,6 @@ def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
                 f"{mesh.coordinates[d]}, but it meets {widest:.3g}. meshes.strong_field builds an "
                 f"axis to suit, with energy={1.5 * energy:.2g}"
             )
-
-
-def _widest(mesh: Mesh, d: int, centre: float, reach: float) -> float:
-    """The greatest extent along an axis of the cells that are within reach on that axis."""
-    if isinstance(mesh, ProductMesh):
-        lows, highs = mesh.axes[d][:-1], mesh.axes[d][1:]
-    else:
-        lows, highs = (f(mesh.nodes[mesh.cells, d], axis=1) for f in (np.min, np.max))
-    return float(np.max((highs - lows) * ((lows <= centre + reach) & (centre - reach <= highs))))
 
 
 def _reflected_at_rest(plan: Plan) -> str | None:

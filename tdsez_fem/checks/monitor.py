@@ -1,20 +1,19 @@
 """Looks out for the ways in which a run goes wrong without failing, and warns of each once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import warn
-from ..meshes.product import ProductMesh
 from ..meshes.resolution import greatest_phase
 from ..model.coefficient import Points
 from ..model.system import System
 from ..operators.state_cache import StateCache
 from ..operators.terms import Operator, Term
-from . import time_step
+from . import gauge_lag, time_step
 from .forecast import Pending
 from .plan import Plan
 
@@ -22,6 +21,7 @@ from .plan import Plan
 # steps no longer measures it.
 _GREATEST_ANGLE = {2: 0.54, 4: 1.0}
 _DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
+_LAG = 0.01  # of the field's force
 _DRIFT = 1e-7  # of the norm
 _ABSORBED = 1e-8  # of the norm: the loss that shows a wave to have met the absorber
 
@@ -33,14 +33,19 @@ class RunMonitor:
         pending: What the forecast of the run has left to it.
         is_native: Whether the initial state was computed in this basis. Its own sharp features,
             such as an eigenstate's at an interface, have then been judged already.
+        series: The names of those that the run records.
     """
 
-    def __init__(self, plan: Plan, dt: float, pending: Pending, *, is_native: bool) -> None:
+    def __init__(
+        self, plan: Plan, dt: float, pending: Pending, series: Collection[str], *, is_native: bool
+    ) -> None:
         self._driven, self._schedule, self._walls = plan.driven, plan.schedule, plan.bare_walls
         self._method, self._dt, self._pending = plan.method, dt, pending
         self._norm = plan.initial.norm
         self._coarseness = plan.operators.matrix(_coarseness(plan.system))
         self._coarsest = max(1, 4 * self._coarseness_of(plan.state).item()) if is_native else 1
+        in_velocity_gauge = bool(plan.driven.drive.gauge_axes)
+        self._may_lag = in_velocity_gauge and plan.method.order > 2 and "acceleration" in series
         self._warned: set[str] = set()
         self._dephasing, self._last_time = 0.0, math.nan
 
@@ -77,6 +82,8 @@ class RunMonitor:
             overlaps = states.matrix_element(before.vectors, self._driven.operators.overlap)
             fidelity = np.abs(overlaps) ** 2 / (norm * before.norm + 1e-300)
             self._check_step(times, fidelity, norm / self._norm)
+        if self._may_lag and "lag" not in self._warned and norm[-1] > _ABSORBED * self._norm:
+            self._check_lag(steps[-1], states.pick([-1]))
         if pending.if_absorbed:
             once("absorber", norm < (1 - _ABSORBED) * self._norm, pending.if_absorbed)
         drift = norm - self._norm if self._driven.drive.absorber else np.abs(norm - self._norm)
@@ -111,6 +118,21 @@ class RunMonitor:
                 f"out of phase. Use {time_step.advice(self._method, shorter)}",
             )
 
+    def _check_lag(self, step: int, state: StateCache) -> None:
+        signals = self._schedule.at_times.at(slice(step, step + 1))
+        f = self._driven.drive.coefficients(signals)
+        error = gauge_lag.acceleration_error(self._driven, self._method, self._dt, state, f)
+        self._once(
+            self._schedule.times[[step]],
+            "lag",
+            np.array([error > _LAG and signals.field.any()]),
+            f"the acceleration is off by about {error:.0%} of the field's force {{when}}. In the "
+            "velocity gauge, this method lags behind the state's kink at a jump of the mass, a "
+            "Neumann wall or a singularity. The other series are not affected: take spectra from "
+            "the velocity and leave the acceleration out of Record(observables=), or use "
+            "method='cn' or gauge='length'",
+        )
+
     def _once(self, times: Array, kind: str, faulty: Array, message: str) -> None:
         if faulty.any() and kind not in self._warned:
             self._warned.add(kind)
@@ -126,10 +148,6 @@ def _coarseness(system: System) -> Operator:
     mesh, limit = system.mesh, greatest_phase(system.order, system.basis)
 
     def weight(axis: int, points: Points) -> Array:
-        if isinstance(mesh, ProductMesh):
-            widths = np.diff(mesh.axes[axis])[np.searchsorted(mesh.axes[axis], points[axis]) - 1]
-        else:
-            widths = np.ptp(mesh.nodes[mesh.cells, axis], axis=1)[points.cells]
-        return (widths / limit) ** 2
+        return (mesh.widths_at(axis, points[axis], points.cells) / limit) ** 2
 
     return Operator(tuple(Term(partial(weight, d), d, d) for d in range(mesh.dimension)))

@@ -38,7 +38,7 @@ class Plan:
         self.schedule, self.method, self.absorber = schedule, method, absorber
         self.system: System = driven.operators.system
         self.duration = float(schedule.times[-1] - schedule.times[0])
-        self.absorbing_faces = absorbing_faces_of(absorber, self.system) if absorber else ()
+        self.absorbing_faces = absorbing_faces_of(absorber, self.system)
         self.bare_walls = BareWalls(self.operators, state, self.absorbing_faces)
 
         energy = self.initial_mean(self.operators.hamiltonian)

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ..meshes.faces import Face
-from ..model.boundary import as_faces
 from ..model.coefficient import Points
 from ..model.system import System
 from ..runtime import parallel
@@ -16,8 +15,8 @@ _FAR = 1e12  # bohr: where a potential has reached its limit
 def threshold(
     system: System,
     energy: float,
-    absorbing_faces: Sequence[Face | str] | None = (),  # LEGACY: names, and None
-    confining_faces: Collection[Face | str] = (),  # LEGACY: names
+    absorbing_faces: Sequence[Face] = (),
+    confining_faces: Collection[Face] = (),
 ) -> float | None:
     """The potential on the lowest wall through which a state of some energy could leave.
 
@@ -31,9 +30,9 @@ def threshold(
     """
     if system.terms:
         return None
-    absorbing = as_faces(system, absorbing_faces)  # LEGACY
-    confining = as_faces(system, confining_faces)  # LEGACY
-    walls = [Points(*face.beside()) for face in system.boundary.exits(absorbing, confining)]
+    walls = [
+        Points(*face.beside()) for face in system.boundary.exits(absorbing_faces, confining_faces)
+    ]
     with parallel.agreed():
         potentials = [system.V.unchecked(points) for points in walls]
     if not potentials:

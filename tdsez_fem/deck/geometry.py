@@ -5,8 +5,8 @@ from typing import Any
 
 from .. import meshes
 from ..meshes.coordinates import CARTESIAN, CYLINDRICAL, Cartesian, CoordinateSystem
+from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh, product_mesh
-from ..meshes.unstructured import Mesh  # LEGACY: from meshes.interface
 from ..model.expressions.expression import Expression
 from ..model.system import System
 from . import knots

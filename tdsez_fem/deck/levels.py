@@ -60,8 +60,7 @@ def _build_operators(job: Job) -> None:
         operators(system)
         discontinuities.check(system)
         return
-    cells = np.prod([len(axis) - 1.0 for axis in system.mesh.axes])  # type: ignore[union-attr]
-    points = cells * system.gauss_points**system.mesh.dimension
+    points = system.mesh.cell_count * system.gauss_points**system.mesh.dimension
     # Once to look for symmetries, and once to keep the values.
     with system.potential.showing_progress(2 * points / job.ranks):
         operators(system)

@@ -17,7 +17,6 @@ from ..results.states import States
 from ..runtime import comparison, parallel
 from ..runtime.progress import note
 from ..spaces.product import ProductSpace
-from ..spaces.wavefunction import space_of
 from ..storage import eigendata, hdf5, runs
 from ..storage.directory import Directory
 from ..storage.loading import load
@@ -157,8 +156,10 @@ def _export_static(job: Job, directory: Directory, states: States | None) -> Non
         export.write_states(job, directory, states)
     parallel.on_root(lambda: _copy_deck(job, directory))
     for axis in job.dipole_axes:
-        space, path = space_of(job.system), directory.root / f"static/{directory.name}_D{axis}.bin"
-        assert isinstance(space, ProductSpace)
+        space, path = (
+            ProductSpace.of(job.system),
+            directory.root / f"static/{directory.name}_D{axis}.bin",
+        )
         parallel.on_root(partial(dipole_matrix.write, path, space, axis))
     if job.dipole_axes and states:
         parallel.on_root(lambda: tools.dipole_table(directory))

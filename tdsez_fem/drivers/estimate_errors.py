@@ -9,9 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from ..arrays import Array
 from ..checks import discontinuities
 from ..errors import AccuracyWarning, warn
-from ..meshes.product import ProductMesh, box
-from ..meshes.unstructured import Mesh
-from ..model.boundary import AT_THE_WALL, outer_faces, rims
+from ..meshes.faces import Face
+from ..meshes.interface import Mesh
+from ..model.boundary import AT_THE_WALL, rim
 from ..model.system import HIGHEST_DEGREE, System
 from ..results import display
 from ..results.states import States
@@ -66,7 +66,7 @@ def estimate_errors(states: States) -> ErrorEstimate:
     if not isinstance(states, States):
         raise TypeError(f"states must come from eigenstates, not be a {type(states).__name__}")
     system = states.system
-    near_wall = rims(system, _far_walls(system))
+    near_wall = [rim(face) for face in _far_walls(system)]
     weights = states._matrix_elements().means(
         lambda points: np.asarray(sum(f(points) for f in near_wall))
     )
@@ -83,13 +83,13 @@ def estimate_errors(states: States) -> ErrorEstimate:
     return result
 
 
-def _far_walls(system: System) -> tuple[str, ...] | None:
+def _far_walls(system: System) -> tuple[Face, ...]:
     """The outer faces, less one on which V is singular, as at the origin of a radial equation."""
-    mesh, faces = system.mesh, outer_faces(system)
-    if faces is None or mesh.dimension > 1:
+    mesh, faces = system.mesh, system.boundary.outer_faces
+    if mesh.dimension > 1:
         return faces
-    poles = [point.place.item() for point in discontinuities.survey(system).singularities]
-    return tuple(face for face in faces if mesh.bounds[0, mesh.faces.index(face)] not in poles)
+    poles = [point.place for point in discontinuities.survey(system).singularities]
+    return tuple(face for face in faces if all(face.distance(list(x)) > 0 for x in poles))
 
 
 def _raised(system: System) -> System:
@@ -107,17 +107,9 @@ def _graded(system: System) -> Mesh:
     At such a place a higher degree changes little, however great the error is.
     """
     mesh, flaws = system.mesh, discontinuities.survey(system).flaws
-    if not isinstance(mesh, ProductMesh) or mesh.dimension > 1 or not flaws:
+    if not flaws:
         return mesh
-    (axis,), (interfaces,) = mesh.axes, mesh.interfaces
-    places = np.concatenate([flaw.places[:, 0] for flaw in flaws])
-    widths = np.diff(axis)[np.searchsorted(axis[1:-1], places)]
-    steps = np.outer(widths, _GRADING)
-    added = np.concatenate([places[:, None] + steps, places[:, None] - steps], axis=None)
-    added = added[(axis[0] < added) & (added < axis[-1])]
-    added = added[np.abs(added[:, None] - axis).min(axis=1) > 1e-10 * np.abs(axis).max()]
-    cuts = [*interfaces, *places, *added]
-    return box(axis, interfaces={"x": cuts})
+    return mesh.graded_towards(np.concatenate([flaw.places for flaw in flaws]), _GRADING)
 
 
 def _same_levels(states: States, finer: System) -> Array:

@@ -50,6 +50,8 @@ def discretise(request: Request) -> Problem:
     discontinuities.check(system)
     schedule = request.schedule()
     profiles = [perturbation.profile for perturbation in request.perturbations]
+    for profile in profiles:
+        discontinuities.check_profile(system, profile)
     W = absorbing_potential(request.absorber, system) if request.absorber else None
     drive = drive_of(system, schedule, profiles, W)
     vector = initial_vector(whole.basis, request.initial, schedule.at_times.vector_potential[0])

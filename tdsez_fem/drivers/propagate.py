@@ -81,7 +81,7 @@ def propagate(
 
     # Build H(t) and the first vector, and warn of what can be foreseen.
     problem = discretise(request)
-    summary, monitor = _foresee(request, problem)
+    summary, monitor = _foresee(request, problem, names)
 
     # Start the run or take up the stored one, and step to the end.
     with open_run(request, problem, summary, states, out, resume=resume) as opening:
@@ -96,13 +96,18 @@ def _check_memory(request: Request, project: object, limit: float | None, *, sto
         steps=request.steps,
         record=request.record,
         projected=len(project) if isinstance(project, Sized) else int(project is not None),
+        perturbations=len(request.perturbations),
+        velocity_gauge=request.gauge == "velocity",
         stored=stored,
     )
     span = request.start, request.end
-    memory.check_run(request.system, work, limit, request.initial, request.laser, span)
+    profiles = [perturbation.profile for perturbation in request.perturbations]
+    memory.check_run(request.system, work, limit, request.initial, request.laser, profiles, span)
 
 
-def _foresee(request: Request, problem: Problem) -> tuple[InitialSummary, RunMonitor]:
+def _foresee(
+    request: Request, problem: Problem, names: list[str]
+) -> tuple[InitialSummary, RunMonitor]:
     """Give the warnings that need no step, and set up the watch for those that do."""
     initial, schedule = request.initial, problem.schedule
     missed_pulse.check(request.laser, initial)
@@ -118,7 +123,7 @@ def _foresee(request: Request, problem: Problem) -> tuple[InitialSummary, RunMon
         request.absorber,
     )
     pending = forecast.forecast(plan)
-    return plan.initial, RunMonitor(plan, request.dt, pending, is_native=is_native)
+    return plan.initial, RunMonitor(plan, request.dt, pending, names, is_native=is_native)
 
 
 def _step_to_the_end(

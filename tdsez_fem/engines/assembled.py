@@ -11,7 +11,7 @@ from ..model.coefficient import PointFunction
 from ..model.system import WeakForm
 from ..operators.terms import Form, Operator, Term, UserForm
 from ..runtime import parallel
-from ..spaces.wavefunction import Space
+from ..spaces.interface import Space
 from .assembly import user_forms
 from .assembly.assembler import Assembler
 from .assembly.unknowns import Unknowns
@@ -20,10 +20,7 @@ from .sparse import Mat, Sampled, SparseBasis, summed
 
 class FiniteElementBasis(SparseBasis):
     def __init__(self, space: Space, gauss_points: int, comm: Any) -> None:
-        mesh = space.mesh
-        self._assembler = Assembler(
-            mesh, space.degree, gauss_points, comm, revolved=mesh.cylindrical
-        )
+        self._assembler = Assembler(space.mesh, space.degree, gauss_points, comm)
         self._unknowns = Unknowns(space, self._assembler)
         super().__init__(space, self._unknowns.index, comm)
 

@@ -45,8 +45,12 @@ class _Last:
     discretisation: Discretisation | None = None
     operators: Operators | None = None
 
+    def forget(self) -> None:
+        self.comm, self.recipe, self.discretisation, self.operators = None, (), None, None
+
 
 _last = _Last()
+parallel.on_leaving_group(_last.forget)  # freeing a matrix takes all the ranks that made it
 
 
 def engine_of(system: System) -> str:
@@ -83,7 +87,7 @@ def operators(system: System) -> Operators:
     verdicts = parallel.collect((same_discretisation, same_system))
     same_discretisation, same_system = np.all(verdicts, axis=0)
     if not same_discretisation or _last.discretisation is None:
-        _last.recipe, _last.discretisation, _last.operators = (), None, None
+        _last.forget()
         _last.discretisation = _discretise(system, implementation, comm)
         _last.comm, _last.recipe = comm, recipe
     if not same_system or _last.operators is None:
@@ -96,13 +100,11 @@ def _recipe(system: System, implementation: Implementation) -> tuple[object, ...
     """A mesh counts by its values, since a sweep may well make it afresh each time."""
     options = choice.needing_matrices(system, PETSc.Options().getAll())
     basis = system.basis, system.order, system.gauss_points, system.azimuthal
-    return implementation, options, comparison.digest(system.mesh), system.neumann_faces, *basis
+    walls = system.boundary.default, system.boundary.exceptions
+    return implementation, options, comparison.digest(system.mesh), *walls, *basis
 
 
 def _discretise(system: System, implementation: Implementation, comm: Any) -> Discretisation:
     space = space_of(system)
-    if isinstance(space, ProductSpace) and any(a.free.stop <= a.free.start for a in space.axes):
-        raise ValueError(
-            "the mesh has no unknowns between its walls; use more cells or a higher degree"
-        )
+    space.check_unknowns()
     return DISCRETISATIONS[implementation](space, system.gauss_points, comm)

@@ -16,6 +16,7 @@ from ..meshes.product import ProductMesh
 from ..model.coefficient import Points
 from ..model.system import System
 from ..runtime import parallel
+from ..spaces.product import ProductSpace
 
 GPU_OPTION = "eigen_mat_type"
 """The PETSc option that names the type of the eigensolver's matrices."""
@@ -52,11 +53,11 @@ def choose(system: System, petsc_options: Iterable[str]) -> str:
         )
     if system.engine != "auto":
         return system.engine
-    if options or system.terms or not isinstance(system.mesh, ProductMesh):
+    if options or "tensor" not in system.possible_engines:
         return "assembled"
     if system.mesh.dimension == 1:
         return "tensor"
-    too_long = max(functions_by_axis(system)) > _LONGEST_AXIS
+    too_long = max(ProductSpace.of(system).shape) > _LONGEST_AXIS
     return "assembled" if too_long or parallel.on_root(lambda: _is_stiff(system)) else "tensor"
 
 
@@ -89,16 +90,6 @@ def needing_matrices(system: System, petsc_options: Iterable[str]) -> tuple[str,
     return tuple(sorted(name for name in petsc_options if name.startswith(prefixes)))
 
 
-def functions_by_axis(system: System) -> list[int]:
-    """The size of the basis on each axis of a product mesh, walls included."""
-    mesh, p = system.mesh, system.order
-    assert isinstance(mesh, ProductMesh)
-    if system.basis == "lagrange":
-        return [(len(axis) - 1) * p + 1 for axis in mesh.axes]
-    pairs = zip(mesh.axes, mesh.interfaces, strict=True)
-    return [len(axis) - 1 + p + (p - 1) * len(kinks) for axis, kinks in pairs]
-
-
 @lru_cache(maxsize=1)
 def _is_stiff(system: System) -> bool:
     """Whether H is far from any sum over the axes, which is the tensor engine's preconditioner."""
@@ -109,9 +100,8 @@ def _is_stiff(system: System) -> bool:
 
 
 def _stiffness(system: System) -> float:
-    mesh = system.mesh
-    assert isinstance(mesh, ProductMesh)
-    rules = [_gauss_rule(axis, system.gauss_points) for axis in mesh.axes]
+    space = ProductSpace.of(system)
+    mesh, rules = space.mesh, [axis.gauss_rule(system.gauss_points) for axis in space.axes]
     picks = _picks(system, mesh, [x for x, _ in rules])
     V, mu = _sample(system, [x[pick] for (x, _), pick in zip(rules, picks, strict=True)])
 
@@ -120,8 +110,7 @@ def _stiffness(system: System) -> float:
     for d in range(mesh.dimension):
         mean = rest
         for other in set(range(mesh.dimension)) - {d}:
-            x, weights = rules[other]
-            weights = weights * x if mesh.coordinates[other] == "rho" else weights
+            _, weights = rules[other]
             shares = np.add.reduceat(weights, picks[other])  # with those of the points left out
             mean = np.average(mean, axis=other, weights=shares, keepdims=True)
         rest = rest - mean
@@ -133,12 +122,6 @@ def _stiffness(system: System) -> float:
     ]
     kinetic = mu.max() * sum((system.order / h) ** 2 for h in np.ix_(*widths))
     return max(mu.max() / mu.min(), np.max(rest / kinetic))
-
-
-def _gauss_rule(axis: Array, count: int) -> tuple[Array, Array]:
-    offsets, weights = np.polynomial.legendre.leggauss(count)
-    centres, halves = (axis[:-1, None] + axis[1:, None]) / 2, np.diff(axis)[:, None] / 2
-    return (centres + halves * offsets).ravel(), (halves * weights).ravel()
 
 
 def _picks(system: System, mesh: ProductMesh, lines: Sequence[Array]) -> list[Array]:
@@ -165,5 +148,5 @@ def _picks(system: System, mesh: ProductMesh, lines: Sequence[Array]) -> list[Ar
 def _sample(system: System, lines: Sequence[Array]) -> tuple[Array, Array]:
     """V, with the centrifugal term, and 1/m on a grid."""
     points = Points(np.ix_(*lines))
-    V = system.V(points) + system.centrifugal(points) if system.azimuthal else system.V(points)
+    V = system.effective_potential(points)
     return np.broadcast_to(V, points.shape), system.inverse_mass(points)

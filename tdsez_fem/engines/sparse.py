@@ -20,8 +20,7 @@ from ..operators.interface import Operators, StepSolver
 from ..operators.terms import Operator
 from ..runtime import parallel
 from ..runtime.backend import PETSc
-from ..spaces.product import ProductSpace
-from ..spaces.wavefunction import Space
+from ..spaces.interface import Space
 from .assembly import user_forms
 from .ceiling import tallest_wall
 
@@ -94,10 +93,8 @@ class SparseBasis(Basis):
         return np.array([krylov.solve(self._overlap_solver, self.layout, b) for b in vectors])
 
     def from_stored(self, block: Array) -> Array:
-        if isinstance(self.space, ProductSpace):
-            block = slabs.along_each([axis.from_stored for axis in self.space.axes], block)
         scatter, ordered = self._ordering
-        ordered.array_w[:] = block.ravel()
+        ordered.array_w[:] = self.space.from_stored(block).ravel()
         vector = np.empty(self.layout.local_size, complex)
         with self.layout.view(vector) as unknowns:
             scatter.scatter(ordered, unknowns)
@@ -109,9 +106,7 @@ class SparseBasis(Basis):
         with self.layout.view(vector) as unknowns:
             scatter.scatter(unknowns, ordered, mode=PETSc.ScatterMode.REVERSE)
         block = ordered.array_r.reshape(-1, *self.space.shape[1:]).copy()
-        if isinstance(self.space, ProductSpace):
-            return slabs.along_each([axis.to_stored for axis in self.space.axes], block)
-        return block
+        return self.space.to_stored(block)
 
     @cached_property
     def _overlap_solver(self) -> Any:

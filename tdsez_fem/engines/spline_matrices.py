@@ -4,7 +4,6 @@ There the Lagrange matrix A of PᵀAP has degree³ times as many rows as the res
 in memory. So the splines are extracted axis by axis, and each term is summed from those.
 """
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -28,8 +27,7 @@ class SplineBasis(SparseBasis):
     def __init__(self, space: ProductSpace, gauss_points: int, comm: Any) -> None:
         self._lines = lines_of(space, gauss_points)
         self._grid = Grid(self._lines)
-        places = np.arange(math.prod(space.shape)).reshape(space.shape)
-        places = places[tuple(axis.free for axis in space.axes)]
+        places = space.unknown_places()
         self._shape = places.shape
         super().__init__(space, places[slabs.share(len(places))].ravel(), comm)
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Array
 from ..errors import either
 from ..meshes.faces import Face
-from .boundary import names_of
 from .coefficient import PointFunction, Points
 from .system import System
 
@@ -60,7 +59,7 @@ class Absorber:
         return self.k_min**2 / 2 * (_A * r - _B * r**3 + 4 / (_C - r) ** 2 - 4 / (_C + r) ** 2)
 
 
-def lined_faces(absorber: Absorber | None, system: System) -> tuple[Face, ...]:
+def absorbing_faces_of(absorber: Absorber | None, system: System) -> tuple[Face, ...]:
     """The faces behind an absorber."""
     if absorber is None:
         return ()
@@ -69,14 +68,10 @@ def lined_faces(absorber: Absorber | None, system: System) -> tuple[Face, ...]:
     return system.boundary.faces_named("a face of the absorber", absorber.faces)
 
 
-def absorbing_faces_of(absorber: Absorber, system: System) -> tuple[str, ...] | None:  # LEGACY
-    return names_of(lined_faces(absorber, system))
-
-
 @singledispatch
 def absorbing_potential(absorber: Absorber, system: System) -> PointFunction:
     """W(r): the sum of the layers' profiles, over the mass."""
-    mesh, faces = system.mesh, lined_faces(absorber, system)
+    mesh, faces = system.mesh, absorbing_faces_of(absorber, system)
     for axis, (name, length) in enumerate(zip(mesh.coordinates, mesh.extents, strict=True)):
         layers = sum(face.crossings(axis) for face in faces)
         if layers * absorber.width > _FULLEST * length:

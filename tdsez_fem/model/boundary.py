@@ -1,10 +1,10 @@
 """A mesh's faces with their walls, and which of them stand for infinity."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from ..meshes.product import ProductMesh
 from ..meshes.unstructured import UnstructuredMesh
 from .coefficient import PointFunction, Points
 from .walls import DIRICHLET, NEUMANN, Wall, wall_named
-
-if TYPE_CHECKING:  # LEGACY
-    from .system import System
 
 type Walls = str | Mapping[str, str | Sequence[str]]
 """As a user gives them."""
@@ -210,43 +207,3 @@ def rim(face: Face) -> PointFunction:
         return np.maximum(1 - face.distance(points.coordinates) / depth, 0)
 
     return weight
-
-
-# LEGACY: all that follows. It serves callers that know faces by name, with None for the outer wall.
-
-
-def names_of(faces: Iterable[Face]) -> tuple[str, ...] | None:
-    names: list[str] = []
-    for face in faces:
-        if isinstance(face, OuterSurface):
-            return None
-        assert isinstance(face, PlaneFace | NamedSurface)
-        names += [face.name] if isinstance(face, PlaneFace) else face.names
-    return tuple(names)
-
-
-def as_faces(system: "System", faces: Collection[Face | str] | None) -> tuple[Face, ...]:
-    names = [face for face in faces or () if isinstance(face, str)]
-    if faces is None or names == ["the outer wall"]:
-        return system.boundary.outer_faces
-    if names:
-        return system.boundary.faces_named("a face", names)
-    return tuple(face for face in faces if isinstance(face, Face))
-
-
-def outer_faces(system: "System") -> tuple[str, ...] | None:
-    return names_of(system.boundary.outer_faces)
-
-
-def rims(system: "System", faces: Sequence[str] | None) -> list[PointFunction]:
-    return [rim(face) for face in as_faces(system, faces)]
-
-
-def as_boundary(mesh: Mesh, given: Any) -> Boundary:
-    """From `System.neumann_faces`."""
-    if isinstance(given, Boundary):
-        return given
-    kind = ProductBoundary if isinstance(mesh, ProductMesh) else UnstructuredBoundary
-    if given is None:
-        return kind(mesh, NEUMANN, {})
-    return kind(mesh, DIRICHLET, dict.fromkeys(given, NEUMANN))

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import finite_number, positive_number
-from ..meshes.coordinates import CYLINDRICAL, CoordinateSystem
-from .coefficient import PointFunction, Points
+from ..meshes.coordinates import CoordinateSystem
+from .coefficient import PointFunction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +45,6 @@ class Gaussian:
         """The packet in space as a function of a mesh's points, if it has the mesh's symmetry."""
         coordinate_system.check_packet(*self._parameters(len(coordinate_system.directions)))
         return lambda points: self(*coordinate_system.place_in_space(points.coordinates))
-
-    def revolved(self, rho: Array, z: Array) -> Array:  # LEGACY
-        return self.in_coordinates(CYLINDRICAL)(Points([rho, z]))
 
     def _parameters(self, dimension: int) -> list[Array]:
         return [self._by_axis(name, dimension) for name in ("centre", "momentum", "width")]

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import one_of, whole_number
+from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh
-from ..meshes.unstructured import Mesh, UnstructuredMesh  # LEGACY: Mesh from meshes.interface
+from ..meshes.unstructured import UnstructuredMesh
 from . import change_detection, slips
 from .boundary import Boundary, ProductBoundary, UnstructuredBoundary, Walls
 from .coefficient import Coefficient, Formula, Points, Unavailable
@@ -208,10 +209,6 @@ class System:
     def boundary(self) -> Boundary:
         """The mesh's faces, with `walls` on them."""
         return self._mesh_kind.boundary.of(self.mesh, self.walls, self.azimuthal)
-
-    @property
-    def neumann_faces(self) -> Any:  # LEGACY: a frozenset of names; None for the whole boundary
-        return frozenset(self.boundary.exceptions) if self.boundary.default.fixes_value else None
 
     def coefficient(
         self, name: str, given: Formula | Mapping[str, Formula], *, positive: bool = False

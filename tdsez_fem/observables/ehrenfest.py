@@ -41,7 +41,9 @@ def static_forces(system: System) -> list[Operator]:
         formulas: dict[tuple[int | None, int | None], Any] = defaultdict(int)
         formulas[None, None] = -mu * V.diff(x)
         # On a cylinder, k also runs over the angle, with |∂_kψ|² = (l/ρ)² |ψ|².
-        formulas[None, None] -= mu * mu.diff(x) / 2 * (system.azimuthal / r[0]) ** 2
+        formulas[None, None] -= (
+            mu * mu.diff(x) * system.mesh.coordinate_system.centrifugal(system.azimuthal, r)
+        )
         for k, y in enumerate(r):
             formulas[k, alpha] += mu * mu.diff(y)
             formulas[k, k] -= mu * mu.diff(x) / 2

@@ -6,9 +6,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from ..errors import one_of, positive_number, whole_number
-from .table import OBSERVABLES, Index, Needs
-
-VECTORS = [name for name, entry in OBSERVABLES.items() if entry.index is Index.AXIS]  # LEGACY
+from .table import OBSERVABLES, Needs
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,9 @@ from ..linalg import slabs
 from ..model.coefficient import Coefficient, Formula, Points
 from ..model.packet import Gaussian
 from ..operators.basis import Basis
-from ..runtime import comparison, parallel
-from ..spaces.wavefunction import Space, Wavefunction, gauge_of, plane_wave, warn_of_gauge_loss
+from ..runtime import parallel
+from ..spaces.plane_waves import plane_wave
+from ..spaces.wavefunction import Wavefunction, gauge_of, require_shared, warn_of_gauge_loss
 
 _LOSS = 1e-6  # of the norm
 
@@ -34,8 +35,7 @@ def initial_vector(basis: Basis, initial: Wavefunction | Formula, A: Array) -> A
     mesh = basis.space.mesh
     f = Coefficient("initial", initial, mesh.coordinates, dtype=complex)
     if isinstance(initial, Gaussian):  # it broadcasts, which spares copies of the grid
-        packet = initial.revolved if mesh.cylindrical else initial
-        vector, kept, norm = basis.project(lambda points: packet(*points.coordinates))
+        vector, kept, norm = basis.project(initial.in_coordinates(mesh.coordinate_system))
     else:
         vector, kept, norm = basis.project(f)
     if not kept > 0:
@@ -51,7 +51,7 @@ def initial_vector(basis: Basis, initial: Wavefunction | Formula, A: Array) -> A
 
 def vector_of(basis: Basis, psi: Wavefunction, A: Array | float = 0.0) -> Array:
     """The vector of exp(−iA·r) ψ. It is projected if ψ has another space, or another gauge."""
-    comparison.require_same(wavefunction=psi)
+    require_shared(psi)
     if not basis.space.matches(psi.space):
         return _from_other_space(basis, psi, A)
     vector, wavevector = basis.from_stored(psi.block), gauge_of(psi) - A
@@ -77,7 +77,7 @@ def rows_of(basis: Basis, states: Sequence[Wavefunction], sector: Basis | None =
 
 
 def _from_other_space(basis: Basis, psi: Wavefunction, A: Array | float) -> Array:
-    given, wanted = map(_describe, (psi.space, basis.space))
+    given, wanted = psi.space.describe_coordinates(), basis.space.describe_coordinates()
     if given != wanted:
         raise ValueError(f"a wavefunction of {given} does not fit a system of {wanted}")
     coefficients, wavevector = slabs.whole(psi.block), gauge_of(psi) - A
@@ -96,13 +96,6 @@ def _from_other_space(basis: Basis, psi: Wavefunction, A: Array | float) -> Arra
             f"the part inside has norm {kept:.6g}"
         )
     return vector
-
-
-def _describe(space: Space) -> str:
-    coordinates = f"({', '.join(space.mesh.coordinates)})"
-    if space.mesh.cylindrical:
-        return f"{coordinates} with azimuthal number {space.azimuthal}"
-    return coordinates
 
 
 def _norm(basis: Basis, vector: Array) -> float:

@@ -15,7 +15,8 @@ from ..linalg import rows, slabs
 from ..linalg.layout import VectorLayout
 from ..model.coefficient import PointFunction
 from ..runtime import parallel
-from ..spaces.wavefunction import Space, Wavefunction
+from ..spaces.interface import Space
+from ..spaces.wavefunction import Wavefunction
 from .terms import Operator
 
 _ENTRIES_AT_ONCE = 500_000  # of the products that `matrix_elements` holds at one time

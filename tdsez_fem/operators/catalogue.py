@@ -65,10 +65,10 @@ def velocity(system: System, axis: int) -> Operator:
 def angular_momentum(system: System) -> Operator:
     """L_z = −(i/2) ∫ (φ* ∂ψ − ∂φ* ψ), with ∂ = x ∂/∂y − y ∂/∂x.
 
-    Without a plane of x and y it is the azimuthal number: l on a cylinder, and 0 on a line.
+    It is a mere number where the coordinates fix it, and 0 on a line.
     """
-    if system.mesh.coordinates[:2] != ("x", "y"):
-        number = system.azimuthal
+    number = system.conserved_angular_momentum if system.mesh.dimension > 1 else 0
+    if number is not None:
         return Operator((Term(one, weight=number),), (Form(forms.overlap, weight=number),))
     x, y = Coordinate(0), Coordinate(1)
     terms = (

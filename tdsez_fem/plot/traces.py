@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from ..arrays import Array
 from ..drivers.bloch_equations import BlochRun
 from ..errors import one_of
-from ..meshes.frame import AXIS_NAMES
+from ..meshes.coordinates import AXIS_NAMES
 from ..observables.table import OBSERVABLES, Index
 from ..results.run import Run
 from . import canvas

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import positive_number, warn
 from ..meshes.product import ProductMesh
+from ..meshes.quadrature import cell_rules
 from ..model.coefficient import Points
 from ..model.system import System, WeakForm
 from ..observables.diagnostics import Diagnostics
@@ -103,10 +104,9 @@ class States(Sequence[Wavefunction], display.Tabular):
         mesh = self.system.mesh
         if not isinstance(mesh, ProductMesh) or mesh.dimension > 1:
             raise ValueError("layer_shares needs a 1D stack; a Gmsh mesh has region_shares")
-        nodes, weights = np.polynomial.legendre.leggauss(self.system.order + 1)
-        (edges,), half = mesh.axes, np.diff(mesh.axes[0]) / 2
-        x = edges[:-1, None] + np.outer(half, nodes + 1)
-        in_cells = np.array([half * (psi.density(x) @ weights) for psi in self])
+        (edges,) = mesh.axes
+        x, weights = cell_rules(edges, self.system.order + 1)
+        in_cells = np.array([np.sum(weights * psi.density(x), axis=1) for psi in self])
         return np.add.reduceat(in_cells, [0, *np.searchsorted(edges, mesh.interfaces[0])], axis=1)
 
     @cached_property

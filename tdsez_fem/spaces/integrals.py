@@ -25,14 +25,15 @@ from .unstructured import UnstructuredSpace, geometry
 _POINTS_AT_ONCE = 200_000
 
 
-def overlap(bra: Space, left: Array, ket: Space, right: Array) -> complex:
-    """∫ φ* ψ, from each one's space and this rank's slab of its coefficients."""
+def overlap(bra: Space, left: Array, ket: Space, right: Array, wavevector: Array) -> complex:
+    """∫ φ* exp(ik·r) ψ, from each one's space and this rank's slab of its coefficients."""
     these, those = bra.mesh.coordinate_system, ket.mesh.coordinate_system
     if these != those:
         raise ValueError(f"a wavefunction of {these} has no overlap with one of {those}")
     if type(bra) is not type(ket):
         raise ValueError(_OTHER_MESH)
-    return complex(parallel.total(np.asarray(_local_overlap(bra, left, ket, right), complex)))
+    local = _local_overlap(bra, left, ket, right, wavevector)
+    return complex(parallel.total(np.asarray(local, complex)))
 
 
 _OTHER_MESH = (
@@ -42,43 +43,57 @@ _OTHER_MESH = (
 
 
 @singledispatch
-def _local_overlap(bra: Space, left: Array, ket: Space, right: Array) -> complex:
+def _local_overlap(bra: Space, left: Array, ket: Space, right: Array, k: Array) -> complex:
     """This rank's part of it, between two spaces of one kind."""
     raise NotImplementedError(type(bra))
 
 
 @_local_overlap.register
-def _on_products(bra: ProductSpace, left: Array, ket: ProductSpace, right: Array) -> complex:
+def _on_products(
+    bra: ProductSpace, left: Array, ket: ProductSpace, right: Array, k: Array
+) -> complex:
     if bra.azimuthal != ket.azimuthal:  # ∫ exp(i (l′ − l) φ) dφ = 0
         return 0j
-    matrices = [_between_axes(a, b) for a, b in zip(bra.axes, ket.axes, strict=True)]
+    matrices = list(map(between_axes, bra.axes, ket.axes, k))
     return complex(np.vdot(left, slabs.along_each(matrices, right)))
 
 
-def _between_axes(a: Axis, b: Axis) -> sparse.csr_array:
-    """∫ A_i B_j. It is exact, since both are polynomials between the breakpoints of either."""
+def between_axes(a: Axis, b: Axis, k: float) -> sparse.csr_array:
+    """∫ A_i exp(ikx) B_j. For k = 0 it is exact, since both are polynomials on each piece."""
     breakpoints = np.union1d(a.breakpoints, b.breakpoints)
-    x, weights = gauss_rule(breakpoints, (a.degree + b.degree) // 2 + 2)
-    weights = weights * a.coordinate.volume_weight(x)
+    count = (a.degree + b.degree) // 2 + 2 + _points_for_wave(k, np.diff(breakpoints).max())
+    x, weights = gauss_rule(breakpoints, count)
+    weights = weights * a.coordinate.volume_weight(x) * (np.exp(1j * k * x) if k else 1)
     return sparse.csr_array(a.design(x).T @ sparse.diags_array(weights) @ b.design(x))
 
 
 @_local_overlap.register
-def _on_cells(bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right: Array) -> complex:
+def _on_cells(
+    bra: UnstructuredSpace, left: Array, ket: UnstructuredSpace, right: Array, k: Array
+) -> complex:
     mesh = bra.mesh
     if not (
         np.array_equal(mesh.nodes, ket.mesh.nodes) and np.array_equal(mesh.cells, ket.mesh.cells)
     ):
         raise ValueError(_OTHER_MESH)
-    rule = _CellRule(mesh, bra.degree + ket.degree + 3)  # as the engine's, with room for a curve
+    exactness = bra.degree + ket.degree + 3  # as the engine's, with room for a curve
+    more = _points_for_wave(float(np.linalg.norm(k)), mesh.cell_widths().max())
+    rule = _CellRule(mesh, exactness + 2 * more)
     phi, psi = slabs.whole(left), slabs.whole(right)
     to_phi, to_psi = (space.cardinal_functions(rule.local).T for space in (bra, ket))
     total = 0j
     for cells in rule.batches(slabs.share(len(mesh.cells))):
         weights = rule.weights * np.abs(np.linalg.det(rule.jacobians(cells)))
         values = weights * (psi[ket.cell_nodes[cells]] @ to_psi)
+        if k.any():
+            values = values * np.exp(1j * rule.places(cells) @ k)
         total += np.vdot(phi[bra.cell_nodes[cells]] @ to_phi, values)
     return total
+
+
+def _points_for_wave(k: float, width: float) -> int:
+    """How many more Gauss points a cell needs for a factor exp(ikx): one for two radians."""
+    return math.ceil(abs(k) * width / 2) + 2 if k else 0
 
 
 class _CellRule:

@@ -10,11 +10,12 @@ from scipy.spatial import Delaunay
 
 from ..arrays import Array
 from ..linalg import slabs
-from ..runtime import comparison, parallel
+from ..runtime import parallel
 from .interface import Space
+from .plane_waves import plane_wave
 from .product import ProductSpace
 from .unstructured import UnstructuredSpace, geometry
-from .wavefunction import Wavefunction
+from .wavefunction import Wavefunction, require_shared
 
 # The corners of a line, a square and a cube, in VTK's order.
 _SQUARE: list[tuple[int, ...]] = [(0, 0), (1, 0), (1, 1), (0, 1)]
@@ -70,10 +71,11 @@ def _of_unstructured(space: UnstructuredSpace, parts: int) -> Lattice:
     weights = space.cardinal_functions(steps / parts)
 
     def values(psi: Wavefunction) -> Array:
-        comparison.require_same(wavefunction=psi)
+        require_shared(psi)
         coefficients = np.zeros(space.shape, complex)
         coefficients[slabs.share(len(coefficients))] = psi.block
-        return (parallel.total(coefficients)[space.cell_nodes] @ weights.T).ravel()
+        in_own_gauge = (parallel.total(coefficients)[space.cell_nodes] @ weights.T).ravel()
+        return in_own_gauge * plane_wave(psi.vector_potential, list(points.T))
 
     return Lattice(points, cells, np.repeat(parents, len(small)), values)
 

@@ -15,7 +15,7 @@ from ..linalg.parity_blocks import is_even
 from ..meshes.coordinates import Coordinate
 from ..meshes.product import ProductMesh
 from ..meshes.quadrature import gauss_rule
-from ..model.boundary import Boundary, as_boundary
+from ..model.boundary import Boundary
 from ..model.system import System
 from ..model.walls import Wall
 from .interface import Space
@@ -99,10 +99,6 @@ class Axis:
         """For each unknown, the number of its function in the working basis."""
         return self.walls[0].zero_order + np.arange(self.unknown_count)
 
-    @property
-    def free(self) -> slice:  # LEGACY
-        return slice(self.walls[0].zero_order, self.size - self.walls[1].zero_order)
-
     @cached_property
     def embedding(self) -> sparse.csr_array:
         """From the unknowns to the working basis. This alone is where the walls enter."""
@@ -161,9 +157,6 @@ class ProductSpace(Space):
     basis: str
     boundary: Boundary
     azimuthal: int = 0
-
-    def __post_init__(self) -> None:  # LEGACY
-        object.__setattr__(self, "boundary", as_boundary(self.mesh, self.boundary))
 
     @staticmethod
     def of(system: System) -> "ProductSpace":

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..meshes.elements import HEXAHEDRON, cubic_hexahedron_nodes
 from ..meshes.unstructured import UnstructuredMesh
-from ..model.boundary import Boundary, as_boundary
+from ..model.boundary import Boundary
 from .interface import Space
 
 _INSIDE = 1e-8  # of the reference cell: a place no farther outside a cell is in it
@@ -156,7 +156,6 @@ def _least_of_each(groups: Array, values: Array) -> Array:
 
 def number_nodes(mesh: UnstructuredMesh, degree: int, boundary: Boundary) -> UnstructuredSpace:
     """Number the elements' nodes in the order in which the mesh's cells first reach them."""
-    boundary = as_boundary(mesh, boundary)  # LEGACY
     keys = node_keys(mesh, degree, geometry(mesh)[1])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     order_reached = np.argsort(np.argsort(first))  # of each distinct key

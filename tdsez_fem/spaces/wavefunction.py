@@ -4,6 +4,7 @@ import copy
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -15,11 +16,11 @@ from ..linalg import slabs
 from ..meshes.product import ProductMesh
 from ..model.system import System
 from ..runtime import comparison, parallel
-from . import integrals
+from ..runtime.groups import Ranks
+from . import integrals, plane_waves
+from .interface import Space
 from .product import ProductSpace
-from .unstructured import UnstructuredSpace, number_nodes
-
-type Space = ProductSpace | UnstructuredSpace
+from .unstructured import number_nodes
 
 _GAUGE_LOSS = 1e-6  # of the norm
 
@@ -27,9 +28,9 @@ _GAUGE_LOSS = 1e-6  # of the norm
 def space_of(system: System) -> Space:
     if isinstance(system.mesh, ProductMesh):
         return ProductSpace(
-            system.mesh, system.order, system.basis, system.neumann_faces, system.azimuthal
+            system.mesh, system.order, system.basis, system.boundary, system.azimuthal
         )
-    return number_nodes(system.mesh, system.order, system.neumann_faces)
+    return number_nodes(system.mesh.as_unstructured(), system.order, system.boundary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,11 +51,14 @@ class Wavefunction:
     _mark: complex = field(default=0j, init=False)
     """Tells whether the ranks hold slabs of one function, which the slabs cannot show. It is the
     same on all ranks, and is scaled and added as ψ is."""
+    _ranks: Ranks | None = field(default=None, init=False)
+    """The group of ranks that share its coefficients. None if this rank holds them all."""
 
     __array_ufunc__ = None  # NumPy's scalars must leave `c * psi` to us
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_mark", comparison.new_mark())
+        object.__setattr__(self, "_ranks", parallel.group().ranks)
         if not any(self.vector_potential):
             object.__setattr__(self, "vector_potential", ())
 
@@ -66,6 +70,7 @@ class Wavefunction:
         arrays = [np.asarray(c, dtype=float) for c in coordinates]
         if not all(np.isfinite(a).all() for a in arrays):
             raise ValueError("a wavefunction needs finite coordinates")
+        _require_own_group(self)
         found = comparison.differences({"wavefunction": self, "points": arrays})
         if "wavefunction" in found:
             raise comparison.refusal({"wavefunction": found["wavefunction"]})
@@ -74,7 +79,7 @@ class Wavefunction:
         else:
             first = slabs.share(self.space.shape[0]).start
             values = parallel.total(self.space.evaluate(self.block, first, arrays))
-        return (values * plane_wave(self.vector_potential, arrays))[()]
+        return (values * plane_waves.plane_wave(self.vector_potential, arrays))[()]
 
     def density(self, *coordinates: ArrayLike) -> Array:
         """|ψ|² at points."""
@@ -92,8 +97,9 @@ class Wavefunction:
                 f"an overlap is taken with one wavefunction, such as states[0], not with "
                 f"{type(other).__name__}"
             )
-        comparison.require_same(wavefunction=(self, other))
-        return integrals.overlap(self.space, self.block, other.space, other.block)
+        require_shared(self, other)
+        wavevector = other._gauge_beyond(self)
+        return integrals.overlap(self.space, self.block, other.space, other.block, wavevector)
 
     def normalised(self) -> "Wavefunction":
         """The same, scaled to a norm of 1."""
@@ -113,8 +119,8 @@ class Wavefunction:
                 f"cannot add wavefunctions at t = {self.time:g} and t = {other.time:g}; "
                 "give them one time by psi.at(t)"
             )
-        mark = self._mark + other._mark
-        return self._with(block=self.block + other.block, _mark=mark, number=None)
+        mark, block = self._mark + other._mark, self.block + other._in_gauge_of(self).block
+        return self._with(block=block, _mark=mark, number=None)
 
     def __radd__(self, other: int) -> "Wavefunction":
         return self if other == 0 else NotImplemented  # sum() starts from 0
@@ -139,6 +145,22 @@ class Wavefunction:
     def at(self, time: float) -> "Wavefunction":
         """The same values labelled with another time, from which a run would then start."""
         return self._with(time=finite_number("time", time))
+
+    def _gauge_beyond(self, other: "Wavefunction") -> Array:
+        """Its vector potential less another's."""
+        pairs = zip_longest(gauge_of(self), other.vector_potential, fillvalue=0.0)
+        return np.array([ours - theirs for ours, theirs in pairs])
+
+    def _in_gauge_of(self, other: "Wavefunction") -> "Wavefunction":
+        """The same function, as nearly as the basis can hold it with another's vector potential."""
+        if self.vector_potential == other.vector_potential:
+            return self
+        require_shared(self, other)
+        block = plane_waves.times_plane_wave(self.space, self.block, self._gauge_beyond(other))
+        result = self._with(block=block, vector_potential=other.vector_potential)
+        if norm := self.norm:
+            warn_of_gauge_loss(1 - result.norm / norm)
+        return result
 
     def _with(self, **changes: Any) -> Self:
         """A changed copy that takes no new mark, so that one rank may make it by itself."""
@@ -177,9 +199,19 @@ class OwnWavefunction(Wavefunction):
             return super().__call__(*coordinates)
 
 
-def plane_wave(wavevector: Sequence[float] | Array, coordinates: Sequence[Array]) -> Array:
-    """exp(ik·r). It broadcasts to the points' shape, and an empty k is zero."""
-    return np.exp(1j * sum(k * x for k, x in zip(wavevector, coordinates, strict=False) if k))
+def require_shared(*functions: Wavefunction) -> None:
+    """Refuse unless the ranks that work together hold the slabs of one and the same of each."""
+    for psi in functions:
+        _require_own_group(psi)
+    comparison.require_same(wavefunction=functions)
+
+
+def _require_own_group(psi: Wavefunction) -> None:
+    if psi._ranks not in (None, parallel.group().ranks):
+        raise ValueError(
+            "this wavefunction is shared by other ranks than those that now work together; store "
+            "it with out=, and load it here"
+        )
 
 
 def gauge_of(psi: Wavefunction) -> Array:
@@ -199,13 +231,17 @@ def warn_of_gauge_loss(share: float) -> None:
 
 def whole(psi: Wavefunction) -> Wavefunction:
     """The same function with all its coefficients, for a rank that is about to work alone."""
-    return psi if isinstance(psi, OwnWavefunction) else psi._with(block=slabs.whole(psi.block))
+    return (
+        psi
+        if isinstance(psi, OwnWavefunction)
+        else psi._with(block=slabs.whole(psi.block), _ranks=None)
+    )
 
 
 def as_own(psi: Wavefunction) -> OwnWavefunction:
     """What this rank has computed alone, in a form that is safe among the others."""
     result = object.__new__(OwnWavefunction)
-    vars(result).update(vars(psi))
+    vars(result).update(vars(psi), _ranks=None)
     return result
 
 

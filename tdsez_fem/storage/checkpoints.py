@@ -7,7 +7,8 @@ from typing import NamedTuple
 import h5py
 
 from ..arrays import Array
-from ..spaces.wavefunction import Space, Wavefunction
+from ..spaces.interface import Space
+from ..spaces.wavefunction import Wavefunction
 from . import hdf5
 
 _WAVEFUNCTIONS = ("wavefunction", "initial")  # a checkpoint's other datasets are the recorders'

@@ -17,9 +17,9 @@ from ..meshes.unstructured import UnstructuredMesh
 from ..model.coefficient import describe, restore
 from ..model.system import System
 from ..runtime import parallel
+from ..spaces.interface import Space
 from ..spaces.product import ProductSpace
 from ..spaces.unstructured import UnstructuredSpace
-from ..spaces.wavefunction import Space
 from ..version import __version__
 
 _LIBRARIES = (

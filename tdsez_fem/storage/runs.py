@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..results.run import Run
 from ..runtime import comparison, parallel
-from ..spaces.wavefunction import Space, Wavefunction
+from ..spaces.interface import Space
+from ..spaces.wavefunction import Wavefunction
 from . import checkpoints, hdf5, header, tables
 from .checkpoints import Checkpoint
 from .directory import Directory

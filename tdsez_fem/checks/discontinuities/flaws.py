@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache, singledispatch
 from itertools import chain, islice
 from typing import NamedTuple
@@ -49,6 +50,17 @@ def check(system: System) -> None:
     for flaw in flaws:
         warn(flaw.message)
     _last_checked[:] = [system]
+
+
+def check_profile(system: System, profile: Coefficient) -> None:
+    """`check` for a perturbation's profile, which is judged as if it were the potential."""
+    if isinstance(profile.given, int | float):
+        return
+    with parallel.agreed():
+        alone = replace(system, potential=profile.given, terms=())
+        flaws = _survey_of(alone.mesh, alone, alone.V).flaws
+    for flaw in flaws:
+        warn(flaw.message.replace("the potential", f"the {profile.name}", 1))
 
 
 @lru_cache(maxsize=1)

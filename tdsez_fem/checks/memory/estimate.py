@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engines.choice import Implementation, implementation
 from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
 from ...meshes.unstructured import UnstructuredMesh
 from ...model.system import System
-from ...observables.record import VECTORS, Record, selection
-from ...observables.table import Needs
+from ...observables.record import Record, selection
+from ...observables.table import OBSERVABLES, Index, Needs
 from ...spaces.product import ProductSpace
 from .symmetry import symmetry
 
@@ -48,7 +49,7 @@ _BANDED_MATRICES = 13  # in 1D, with the copies that are taken apart into diagon
 _DISTINCT_ENTRIES = {1: 1.0, 2: 0.9, 3: 0.75}
 _SPLINE_STENCIL = 0.85  # of the (2p + 1)³ neighbours of a spline: the walls cut off the rest
 
-# Real numbers for each step: so many, and so many more for each direction.
+# Real numbers for each step: so many, and so many more for each component of a signal.
 _SCHEDULE = 1, 3  # the times and the field, all through a run
 _SAMPLING = 10, 5  # while the field is checked, before there is any row
 _TABLE_COPY = 0.5  # of all the rows: rank 0 writes one table at a time
@@ -67,6 +68,8 @@ class Work:
     record: Record = field(default_factory=Record)
     projected: int = 0
     """How many states the run projects on."""
+    perturbations: int = 0
+    velocity_gauge: bool = False
     mixed: frozenset[int] = frozenset(range(3))
     """The axes along which the run has both parities."""
     stored: bool = False
@@ -145,11 +148,12 @@ def _count_by_cell(mesh: UnstructuredMesh, system: System) -> Count:
 
 def peak_memory(system: System, work: Work, ranks: int) -> Memory:
     size = unknowns(system)
-    if work.engine == "tensor" and system.mesh.dimension > 1:
+    engine = implementation(system, work.engine)
+    if engine is Implementation.TENSOR:
         search, run = _matrix_free(system, work, size, ranks)
     else:
         search, run = _assembled(system, work, size)
-        if work.engine == "tensor":  # in 1D every rank does all of it
+        if engine is Implementation.BANDED:  # every rank does all of it
             search, run = search * ranks, Memory(run.used * ranks)
     if not work.steps:
         return Memory(ranks * _LIBRARIES + search)
@@ -163,12 +167,13 @@ def peak_memory(system: System, work: Work, ranks: int) -> Memory:
 def _time_series(system: System, work: Work, ranks: int) -> float:
     """Each rank has the field at every step, and every row."""
     axes = len(system.mesh.directions)
-    widths = dict.fromkeys(VECTORS, axes)
-    widths |= {"autocorrelation": 2, "populations": work.projected}
-    widths |= {"amplitudes": 2 * work.projected}
-    rows = _REAL * work.rows * sum(widths.get(name, 1) for name in work.series)
+    columns = {Index.NOTHING: 1, Index.AXIS: axes, Index.STATE: work.projected}
+    entries = (OBSERVABLES[name] for name in work.series)
+    row = sum((_COMPLEX if e.is_complex else _REAL) * columns[e.index] for e in entries)
+    rows = row * work.rows
+    signals = axes * (2 if work.velocity_gauge else 1) + work.perturbations
     schedule, sampling = (
-        _REAL * work.steps * (fixed + each * axes) for fixed, each in (_SCHEDULE, _SAMPLING)
+        _REAL * work.steps * (fixed + each * signals) for fixed, each in (_SCHEDULE, _SAMPLING)
     )
     copies = _TABLE_COPY * sum([work.stored, work.exported])
     return ranks * max(sampling, schedule + rows) + copies * rows
@@ -213,11 +218,11 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
         search = share * solver + _states(work.sought, size, each)
 
     series, pure = work.series, len(mirrors - work.mixed)  # `pure` axes keep one parity
-    measured, force = 0, 0.0  # further such operators, and the samples of the force
+    measured, force = work.perturbations, 0.0  # further such operators, and the force's samples
     if not mass_is_sum:
-        if _needs_velocities(series):
+        if _needs_velocities(work):
             measured += d - pure
-        if "inverse_mass" in series:
+        if "inverse_mass" in series or work.velocity_gauge:
             measured += 1
         if "kinetic_energy" in series or "potential_energy" in series:
             measured += 1
@@ -237,13 +242,13 @@ def _assembled(system: System, work: Work, size: int) -> tuple[float, Memory]:
     projected = _COMPLEX * size * work.projected
     if d == 1:
         banded = _BANDED_MATRICES * matrix + 2 * vectors
-        return banded + states, Memory(banded + projected)
+        return banded + states, Memory(banded + work.perturbations * matrix + projected)
 
     factors = _factorisation(system, size)
     search = _BASIC_MATRICES * matrix + factors + vectors + states
 
-    matrices = _BASIC_MATRICES + d  # with the dipoles
-    if _needs_velocities(series):
+    matrices = _BASIC_MATRICES + d + work.perturbations  # with the dipoles
+    if _needs_velocities(work):
         matrices += d
     if "ehrenfest_acceleration" in series:
         matrices += d
@@ -267,11 +272,12 @@ def _factorisation(system: System, size: int) -> float:
 def _entries(system: System, size: int) -> float:
     """Of a matrix as it is assembled. Below 3D, splines are extracted from Lagrange elements."""
     mesh, d, p = system.mesh, system.mesh.dimension, system.order
-    if system.basis == "bspline" and d == 3:
+    if implementation(system, "assembled") is Implementation.SPLINE_MATRICES:
         return _SPLINE_STENCIL * size * (2 * p + 1) ** d
     nodes = math.comb(p + d, d) if mesh.shape.is_simplex else (p + 1) ** d
     return _DISTINCT_ENTRIES[d] * mesh.cell_count * nodes**2
 
 
-def _needs_velocities(series: list[str]) -> bool:
-    return any(name in ("velocity", "acceleration") or name.endswith("current") for name in series)
+def _needs_velocities(work: Work) -> bool:
+    measured = (n in ("velocity", "acceleration") or n.endswith("current") for n in work.series)
+    return work.velocity_gauge or any(measured)

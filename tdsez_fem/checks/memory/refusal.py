@@ -2,21 +2,21 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import positive_number
-from ...model.coefficient import Formula
+from ...model.coefficient import Coefficient, Formula
 from ...model.fields.laser import Laser
 from ...model.system import System
 from ...runtime import parallel
 from ...spaces.wavefunction import Wavefunction
 from .estimate import Memory, Work, peak_memory, unknowns
 from .limits import Limit, limits
-from .symmetry import mixed_axes
+from .symmetry import lopsided_axes, mixed_axes
 
 
 class Wording(NamedTuple):
@@ -67,12 +67,14 @@ def check_run(
     memory_limit: float | None,
     initial: Wavefunction | Formula,
     laser: Laser,
+    profiles: Sequence[Coefficient],
     span: tuple[float, float],
 ) -> None:
     """`check`, with the parities that a run keeps. They are looked for only if they matter."""
     if not fits(system, work, memory_limit):
         fields = laser(np.linspace(*span, 1000))
         driven_axes = [system.mesh.dipole_axes[n] for n in np.flatnonzero(fields.any(axis=0))]
+        driven_axes += lopsided_axes(system, profiles)
         check(system, replace(work, mixed=mixed_axes(system, initial, driven_axes)), memory_limit)
 
 

@@ -1,6 +1,6 @@
 """What a few samples tell of the symmetries that save the tensor engine memory."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -57,6 +57,14 @@ def mixed_axes(
         > _SAME * np.abs(values).max()
     )
     return frozenset([*driven_axes, *lopsided])
+
+
+def lopsided_axes(system: System, profiles: Iterable[Coefficient]) -> list[int]:
+    """The axes about whose middle some perturbation's profile does not look even."""
+    if "tensor" not in system.possible_engines:
+        return []
+    samples = [_sample(profile.unchecked, system.mesh) for profile in profiles]
+    return [d for d in system.mesh.dipole_axes if not all(is_even(w, d) for w in samples)]
 
 
 def _is_sum(values: Array) -> bool:

@@ -11,9 +11,7 @@ from scipy import sparse
 from ... import forms
 from ...arrays import Array
 from ...linalg.layout import Vec
-from ...meshes.generators import generate
-from ...meshes.product import ProductMesh
-from ...meshes.unstructured import Mesh
+from ...meshes.interface import Mesh
 from ...model.coefficient import Points
 from ...runtime.backend import PETSc, basix, dolfinx, ufl
 from ...spaces.unstructured import distribute
@@ -31,17 +29,22 @@ class Assembler:
     """A distributed DOLFINx mesh with its Lagrange space and its Gauss points."""
 
     def __init__(
-        self, mesh: Mesh, degree: int, gauss_points: int, comm: Any, *, revolved: bool
+        self,
+        mesh: Mesh,
+        degree: int,
+        gauss_points: int,
+        comm: Any,
+        *,
+        measure: Callable[[Any], Any] | None = None,
     ) -> None:
-        self.domain = distribute(generate(mesh) if isinstance(mesh, ProductMesh) else mesh, comm)
+        self.domain = distribute(mesh.as_unstructured(), comm)
         cell, exactness = self.domain.basix_cell(), 2 * gauss_points - 1
         variant = basix.LagrangeVariant.gll_warped
         element = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
         self.space = dolfinx.fem.functionspace(self.domain, element)
         self._psi, self._phi = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         self._dx = ufl.dx(self.domain, metadata={"quadrature_degree": exactness})
-        if revolved:
-            self._dx = forms.Revolved(self._dx)
+        self._dx = (measure or mesh.coordinate_system.measure)(self._dx)
 
         samples = basix.ufl.quadrature_element(cell, degree=exactness)
         self._samples = dolfinx.fem.functionspace(self.domain, samples)

@@ -78,14 +78,13 @@ class BandedBasis(FiniteElementBasis):
         return BandedOperators(system, self)
 
     def from_stored(self, block: Array) -> Array:
-        return (self._axis.from_stored @ slabs.whole(block))[self._axis.free].astype(complex)
+        return (self._axis.from_stored @ slabs.whole(block))[self._axis.kept].astype(complex)
 
     def to_stored(self, vector: Array) -> Array:
         return self.all_stored(vector)[slabs.share(self._axis.size)]
 
     def all_stored(self, vector: Array) -> Array:
-        walls = self._axis.free.start, self._axis.size - self._axis.free.stop
-        return self._axis.to_stored @ np.pad(vector.astype(complex), walls)
+        return self._axis.to_stored @ (self._axis.embedding @ vector.astype(complex))
 
     def solve_overlap(self, vectors: Array) -> Array:
         if _is_little_work(vectors):

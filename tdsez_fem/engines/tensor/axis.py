@@ -9,7 +9,6 @@ from scipy import linalg, sparse
 from ... import forms
 from ...arrays import Array
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, is_even
-from ...meshes.coordinates import RHO
 from ...meshes.product import box
 from ...meshes.quadrature import reference_rule
 from ...runtime import parallel
@@ -32,9 +31,12 @@ class Line:
 
     def __init__(self, axis: Axis, gauss_points: int) -> None:
         self.axis, self._gauss_points = axis, gauss_points
-        revolved = axis.coordinate == RHO  # LEGACY: hand over `axis.coordinate.measure`
         self._assembler = Assembler(
-            box(axis.breakpoints), axis.degree, gauss_points, MPI.COMM_SELF, revolved=revolved
+            box(axis.breakpoints),
+            axis.degree,
+            gauss_points,
+            MPI.COMM_SELF,
+            measure=axis.coordinate.measure,
         )
         # DOLFINx has its own order of the Gauss points and of the nodes.
         self._point_ranks = _ranks(self._assembler.points[0])
@@ -66,9 +68,6 @@ class Line:
 
     def overlap(self) -> Any:
         return self._matrix(forms.overlap)
-
-    def folding(self, parity: int) -> Any:  # LEGACY
-        return self.axis.folding(parity)
 
     def factor(self, f: Array | float, on_phi: bool = False, on_psi: bool = False) -> Any:
         """∫ f φ ψ for f at the Gauss points, with φ or ψ differentiated as asked."""

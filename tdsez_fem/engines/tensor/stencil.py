@@ -144,8 +144,9 @@ def _pairs_of_modes(modes: Modes, term: SampledTerm, axis: int) -> Any:
     values, slopes = line.tables
     weights = line.weights
     if modes.parity:  # each spline is joined to its mirror image, and integrated over the left half
-        left, folding = slice(len(weights) // 2), line.folding(modes.parity)
-        values, slopes, weights = values[left] @ folding, slopes[left] @ folding, 2 * weights[left]
+        left = slice(len(weights) // 2)
+        values, slopes = (table[left] for table in line.tabulate(modes.parity))
+        weights = 2 * weights[left]
     phi = slopes if term.on_phi == axis else values
     psi = slopes if term.on_psi == axis else values
     return pairs(phi, psi, weights, line.axis.degree) @ reader(term, axis, modes)

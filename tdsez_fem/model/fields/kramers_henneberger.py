@@ -17,6 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
+from ...meshes.quadrature import gauss_rule
 
 _PANEL_POINTS = 8  # Gauss points in each panel of the window
 _FEWEST_SAMPLES, MOST_SAMPLES = 16, 2048
@@ -87,11 +88,10 @@ class Orbit:
     def rule(self, samples: int) -> Rule:
         """The composite Gauss-Legendre rule of equal panels that has at least so many samples."""
         start, end = self.window
-        nodes, weights = np.polynomial.legendre.leggauss(_PANEL_POINTS)  # on [−1, 1]
         panels = math.ceil(samples / _PANEL_POINTS)
-        shares = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels
+        shares, weights = gauss_rule(np.linspace(0, 1, panels + 1), _PANEL_POINTS)
         times = start + (end - start) * shares
-        return Rule(times, np.tile(weights, panels) / (2 * panels), self(times))
+        return Rule(times, weights, self(times))
 
 
 @dataclass(eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
 
 from ...arrays import Array
+from ...meshes.quadrature import cell_rules
 
 # A Gaussian is cut off this many half-maximum widths from its centre, at 4e-8 of its peak.
 GAUSSIAN_REACH = 3.5
@@ -189,9 +190,8 @@ class Trace:
 def integral(f: Callable[[Array], Array], joints: Array, t: Array) -> Array:
     """∫ f from the first joint to each t, for a vector f that is smooth between the joints."""
     edges, places = np.unique(np.append(joints, t), return_inverse=True)
-    nodes, weights = np.polynomial.legendre.leggauss(6)
-    half = np.diff(edges)[:, None] / 2
-    pieces = np.einsum("pn,pna->pa", half * weights, f(edges[:-1, None] + half * (nodes + 1)))
+    times, weights = cell_rules(edges, 6)
+    pieces = np.einsum("pn,pna->pa", weights, f(times))
     totals = np.cumsum(np.pad(pieces, [(1, 0), (0, 0)]), axis=0)[places]
     return (totals[len(joints) :] - totals[np.argmin(joints)]).reshape(*np.shape(t), -1)
 

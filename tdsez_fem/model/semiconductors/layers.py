@@ -12,9 +12,9 @@ from scipy.interpolate import PPoly
 
 from ...arrays import Array
 from ...errors import finite_number, positive_number, whole_number
+from ...meshes.interface import Mesh
 from ...meshes.product import box
 from ...meshes.resolution import LAYER_DEGREE, cells_in_layer
-from ...meshes.unstructured import Mesh  # LEGACY: from meshes.interface
 from .. import slips
 from ..boundary import Walls
 from ..coefficient import Coefficient, Formula, Points
