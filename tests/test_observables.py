@@ -1,5 +1,7 @@
 """Each observable against a closed form, and the identities that tie them together."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from known import disc, oscillator, slope
@@ -9,6 +11,8 @@ from scipy.stats import poisson
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, uniform
+from tdsez_fem.observables.table import OBSERVABLES, Observable
+from tdsez_fem.operators.terms import Operator, Term, one
 
 
 def test_driven_oscillator(engine):
@@ -150,3 +154,27 @@ def test_strides_and_selection():
         _ = run.energy
     with pytest.raises(AttributeError, match="project=states"):
         _ = full.populations
+
+
+def test_one_entry_of_the_table_makes_an_observable(monkeypatch, tmp_path):
+    """It is recorded, right in either gauge, stored, resumed with its memory, and plotted."""
+    p_squared = Operator((Term(one, 0, 0),))
+
+    def heating(m):
+        before = m.previous("momentum_squared")
+        now = m["momentum_squared"]
+        return np.diff(now, prepend=now[0] if before is None else before)
+
+    square = Observable("ħ²/bohr²", lambda m: m.mean(p_squared), ("squares", 0), on_request=True)
+    gain = replace(square, formula=heating, table=("squares", 1), remembers="momentum_squared")
+    monkeypatch.setitem(OBSERVABLES, "momentum_squared", square)
+    monkeypatch.setitem(OBSERVABLES, "heating", gain)
+    options = {"laser": {"x": 0.5}, "gauge": "velocity", "dt": 0.02, "method": "magnus4"}
+    options["record"] = tz.Record(observables=["momentum_squared", "heating"], every=3)
+    for until in 0.4, 1:
+        tz.propagate(oscillator(), "exp(-x^2/2)", until=until, out=tmp_path, resume=True, **options)
+    run = tz.load(tmp_path)
+    exact = 0.5 + (0.5 * np.sin(run.time)) ** 2
+    assert_allclose(run.momentum_squared, exact, atol=1e-8)
+    assert_allclose(run.heating, np.diff(exact, prepend=0.5), atol=1e-8)
+    assert "ħ²/bohr²" in tz.plot.series(run, "heating").axes[0].get_ylabel()

@@ -42,6 +42,21 @@ EVERYTHING = f"""
             project=states,
             absorber=tz.Absorber(width=2), record=tz.Record(snapshots=2))
         point = [0.3] * system.mesh.dimension
+        # The velocity gauge and a perturbation, resumed from what one rank has begun.
+        last = system.mesh.coordinates[-1]
+        drive = dict(
+            laser={{last: "0.3*cos(t)"}}, perturbations=[(f"exp(-({{last}} - 1)^2)", "t")],
+            gauge="velocity", method=["cn", "pade22", "magnus4"][len(name) % 3], dt=0.1,
+            project=states, out="gauge/" + name, resume=True)
+        driven = tz.propagate(system, states[0], until=0.1 + 0.1 * comm.size, **drive)
+        if comm.size == 1:
+            tz.propagate(system, states[0], until=0.3, **drive | dict(out="whole/" + name))
+        else:
+            whole = tz.load("whole/" + name)
+            for series, values in whole.series.items():
+                assert np.allclose(driven.series[series], values, 0, 1e-7), (name, series)
+            assert abs(driven.final(*point) - whole.final(*point)) < 1e-8, name
+            assert abs((driven.final + states[0].at(driven.final.time)).norm) > 3.9, name
         for mine in states.dipoles, run.final(*point), *run.series.values():
             assert np.array_equal(comm.bcast(mine), mine), name
         assert abs(tz.load("1/" + name).final(*point) - run.final(*point)) < 1e-9, name

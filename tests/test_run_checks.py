@@ -214,3 +214,15 @@ def test_the_step_advised_for_a_quick_field_follows_it(field):
     t = np.linspace(0, 1.5, 1_000_001)
     push = np.trapezoid(field(t) * np.sin(1.5 - t), t)
     assert run.position[-1, 0] == pytest.approx(-push, rel=0.01)
+
+
+def test_a_run_in_parts_gathers_its_dephasing_as_one(tmp_path):
+    def go(until, **options):
+        return tz.propagate(oscillator(), "exp(-(x - 2)^2/2)", dt=0.1, until=until, **options)
+
+    go(30, out=tmp_path)  # which alone is too short to warn
+    with pytest.warns(tz.AccuracyWarning, match="out of phase") as whole:
+        go(60)
+    with pytest.warns(tz.AccuracyWarning, match="out of phase") as resumed:
+        go(60, out=tmp_path, resume=True)
+    assert str(resumed[0].message) == str(whole[0].message)

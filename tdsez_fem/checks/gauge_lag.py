@@ -23,7 +23,7 @@ _STIFF = 7.0  # λ dt, about where a component begins to lag
 def acceleration_error(
     driven: DrivenOperators, method: Method, dt: float, state: StateCache, f: Array
 ) -> float:
-    """δa over the field's own share of the acceleration, E⟨μ⟩, for one state with its row of f_k."""
+    """δa over the field's own share of the acceleration, E⟨μ⟩, for one state and its f_k."""
     H, operators = driven.hamiltonian, driven.operators
     basis, field_free = H.basis, H.field_free(f)
     energy = (H.expectation(state, field_free) / state.norm).item()

@@ -122,11 +122,12 @@ class RunMonitor:
         signals = self._schedule.at_times.at(slice(step, step + 1))
         f = self._driven.drive.coefficients(signals)
         error = gauge_lag.acceleration_error(self._driven, self._method, self._dt, state, f)
+        size = f"about {error:.0%}" if error < 1 else "more than all"
         self._once(
             self._schedule.times[[step]],
             "lag",
             np.array([error > _LAG and signals.field.any()]),
-            f"the acceleration is off by about {error:.0%} of the field's force {{when}}. In the "
+            f"the acceleration is off by {size} of the field's force {{when}}. In the "
             "velocity gauge, this method lags behind the state's kink at a jump of the mass, a "
             "Neumann wall or a singularity. The other series are not affected: take spectra from "
             "the velocity and leave the acceleration out of Record(observables=), or use "

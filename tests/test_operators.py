@@ -1,0 +1,143 @@
+"""Every engine's matrix of every operator is that of its UFL form; and what is built is reused."""
+
+import inspect
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from known import disc, oscillator
+from numpy.testing import assert_allclose
+
+import tdsez_fem as tz
+from tdsez_fem.engines import choice
+from tdsez_fem.engines.assembled import FiniteElementBasis
+from tdsez_fem.engines.assembly.assembler import Assembler
+from tdsez_fem.engines.building import DISCRETISATIONS, operators
+from tdsez_fem.meshes import box, cylinder, symexp, uniform
+from tdsez_fem.operators import catalogue, minimal_coupling
+from tdsez_fem.operators.terms import Coordinate, Operator, Term
+from tdsez_fem.runtime import parallel
+from tdsez_fem.solvers import eigen
+
+X, Y, Z = symexp(-3, 4, 4, 1.5), uniform(-2, 2, 3), np.array([-3, -1, 2])
+LINE = {"potential": "cos(x)", "mass": "2 + sin(x)", "walls": {"x-": "neumann"}}
+PLANE = {"potential": "cos(x*y)", "mass": "2 + sin(x + y)", "walls": {"y": "neumann"}}
+SPACE = {"potential": "cos(x*y + z)", "mass": "2 + sin(x + y*z)", "walls": {"z-": "neumann"}}
+TUBE = {"potential": "cos(rho*z)", "mass": "2 + sin(rho + z)", "azimuthal": 2}
+SYSTEMS = {
+    f"{engine} {basis} {name}": tz.System(mesh, degree=2, basis=basis, engine=engine, **options)
+    for engine in ("assembled", "tensor")
+    for basis in ("lagrange", "bspline")
+    for name, mesh, options in [
+        ("line", box(X), LINE),
+        ("plane", box(X, Y), PLANE),
+        ("sum", box(X, Y), {"potential": "x + y^2", "mass": "1/(3 + cos(x) + y^2)"}),
+        ("space", box(X, Y, Z), SPACE),
+        ("cylinder", cylinder(uniform(0, 3, 3), Y), TUBE),
+    ]
+}
+
+
+def listed(system):
+    return [*catalogue.of_system(system), catalogue.absorber(lambda r: 1 + r[0] ** 2)]
+
+
+def action(basis, apply, coefficients):
+    """M⁻¹A c, in the basis that files use."""
+    return basis.to_stored(basis.solve_overlap(apply(basis.from_stored(coefficients)[None]))[0])
+
+
+def check_against_forms(system, to_build):
+    ops, random = operators(system), np.random.default_rng(1)
+    dolfinx = FiniteElementBasis(ops.basis.space, system.gauss_points, parallel.world())
+    c = dolfinx.to_stored(random.normal(size=(dolfinx.size, 2)) @ [1, 1j])
+    for operator in listed(system):
+        assert operator.forms
+        form = dolfinx.wrap(operator, dolfinx.assemble(operator, {}))
+        wanted = action(dolfinx, form.apply, c)
+        found = action(ops.basis, to_build(ops, operator).apply, c)
+        assert_allclose(found, wanted, 0, 1e-11 * np.abs(wanted).max(), err_msg=str(operator.forms))
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_an_engine_has_the_matrices_of_the_forms(name):
+    check_against_forms(SYSTEMS[name], lambda ops, operator: ops.matrix(operator))
+
+
+@pytest.mark.parametrize("name", [n for n in SYSTEMS if n.startswith("assembled lagrange")] + [""])
+def test_the_terms_add_up_to_the_forms(name):
+    def from_terms(ops, operator):
+        return ops.basis.wrap(operator, ops.basis.assemble(Operator(operator.terms), {}))
+
+    check_against_forms(SYSTEMS[name] if name else disc(degree=2), from_terms)
+
+
+def test_no_engine_and_no_operator_is_left_out():
+    tried = {choice.implementation(system, system.engine) for system in SYSTEMS.values()}
+    assert tried == set(DISCRETISATIONS) == set(choice.Implementation)
+    source = inspect.getsource(catalogue.of_system) + inspect.getsource(listed)
+    for name, function in inspect.getmembers(catalogue, inspect.isfunction):
+        if function.__module__ == catalogue.__name__ and not name.startswith("_"):
+            assert f"{name}(" in source
+
+
+def test_minimal_coupling_gives_the_textbook_terms():
+    system, A = SYSTEMS["tensor lagrange plane"], np.array([2.0, 3.0])
+
+    def added(operator):
+        return {B: p(A) for B, p in minimal_coupling.added_by([0, 1], operator).items()}
+
+    vx, vy, x, y = (f(system, d) for f in (catalogue.velocity, catalogue.dipole) for d in (0, 1))
+    mu = catalogue.inverse_mass(system)
+    assert added(catalogue.hamiltonian(system)) == {vx: 2, vy: 3, mu: 6.5}
+    assert added(vy) == {mu: 3}
+    assert added(catalogue.angular_momentum(system)) == {x: 3, y: -2}
+    assert added(x) == {}
+
+
+def test_a_complex_term_of_the_catalogue_reaches_every_engine(engine, monkeypatch):
+    """Fock and Darwin's levels, from one changed entry: H₀ + (B/2) L_z + B² r²/8, with B = 1."""
+
+    def hamiltonian_in_a_field(system, plain=catalogue.kinetic):
+        zeeman = (t._replace(weight=t.weight / 2) for t in catalogue.angular_momentum(system).terms)
+        return Operator((*plain(system).terms, *zeeman, Term(diamagnetic)))
+
+    def diamagnetic(r):
+        return (r[0] ** 2 + r[1] ** 2) / 8
+
+    monkeypatch.setattr(catalogue, "kinetic", hamiltonian_in_a_field)
+    ops = operators(oscillator(2, half_width=6, cells=6, degree=8, engine=engine))
+    omega = np.sqrt(1.25)
+    levels = eigen.solve(ops, 3, None, whole=False).energies
+    assert_allclose(levels, [omega, 2 * omega - 0.5, 3 * omega - 1], rtol=1e-7)
+
+
+def test_an_operator_reports_its_mirrors():
+    def even_axes(f):
+        return {0, 1} - ({f.axis} if isinstance(f, Coordinate) else set())
+
+    system = SYSTEMS["tensor lagrange plane"]
+    for operator, kept in [
+        (catalogue.kinetic(system), [True, True]),
+        (catalogue.dipole(system, 0), [False, True]),
+        (catalogue.velocity(system, 1), [True, False]),
+        (catalogue.angular_momentum(system), [False, False]),
+    ]:
+        assert [operator.keeps_mirror(axis, even_axes) for axis in (0, 1)] == kept
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_another_coefficient_reuses_the_discretisation(dimension, engine, monkeypatch):
+    made, start = [], Assembler.__init__
+    monkeypatch.setattr(Assembler, "__init__", lambda *a, **k: made.append(1) or start(*a, **k))
+    for omega, mass in (1, 1), (1.5, 1), (1, 2):
+        mesh = box(*[uniform(-6.1, 6.1, 8)] * dimension)  # made afresh, as in a sweep
+        r2 = "x^2" if dimension == 1 else "(x^2 + y^2)"
+        system = tz.System(
+            mesh, potential=f"{mass * omega**2 / 2}*{r2}", mass=mass, degree=9, engine=engine
+        )
+        assert_allclose(tz.eigenstates(system, 1).energies, dimension * omega / 2, rtol=1e-7)
+        assert len(made) == 1
+    for count, change in enumerate([{"degree": 8}, {"walls": "neumann"}, {"quadrature": 12}], 2):
+        operators(replace(system, **change))
+        assert len(made) == count
