@@ -131,6 +131,9 @@ def test_two_ranks_solve_alone_and_then_together(python, tmp_path):
             for _ in range(1 + job.rank):
                 solve(1 + job.rank / 2, f"own{job.rank}")
         solve(1.5, "joint")  # the last system of rank 1, and not of rank 0
+        shared = tz.eigenstates(oscillator(1), 1)[0]
+        with parallel.using(MPI.COMM_SELF):
+            assert "shared by other ranks" in str(error_of(lambda: shared(0), ValueError))
         with parallel.using(job.Dup()):
             solve(1.2, "copy")
         error_of(parallel.using(MPI.COMM_NULL).__enter__, ValueError)

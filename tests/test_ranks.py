@@ -56,7 +56,9 @@ EVERYTHING = f"""
             for series, values in whole.series.items():
                 assert np.allclose(driven.series[series], values, 0, 1e-7), (name, series)
             assert abs(driven.final(*point) - whole.final(*point)) < 1e-8, name
-            assert abs((driven.final + states[0].at(driven.final.time)).norm) > 3.9, name
+            ground, amplitude = states[0].at(driven.final.time), driven.amplitudes[-1, 0]
+            assert abs(ground.overlap(driven.final) - amplitude) < 1e-4, name
+            assert abs((driven.final + ground).norm - 2 - 2 * amplitude.real) < 1e-2, name
         for mine in states.dipoles, run.final(*point), *run.series.values():
             assert np.array_equal(comm.bcast(mine), mine), name
         assert abs(tz.load("1/" + name).final(*point) - run.final(*point)) < 1e-9, name

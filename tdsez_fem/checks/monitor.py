@@ -78,7 +78,9 @@ class RunMonitor:
             A = self._schedule.at_times.vector_potential[steps]
             energies = self._driven.mean(states, self._driven.hamiltonian.static, A)
             once("dt", energies > pending.excited_energy * norm, pending.if_excited)
-        if "dt" not in self._warned and not pending.step_named:
+        if before is states:  # the first state, which no step has led to
+            self._last_time = np.fmin(self._last_time, times[0])
+        elif "dt" not in self._warned and not pending.step_named:
             overlaps = states.matrix_element(before.vectors, self._driven.operators.overlap)
             fidelity = np.abs(overlaps) ** 2 / (norm * before.norm + 1e-300)
             self._check_step(times, fidelity, norm / self._norm)
