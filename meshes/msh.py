@@ -247,7 +247,8 @@ def _records(numbers: _Numbers, values: list[int]) -> Iterator[tuple[int, list[i
     """Each element's type, its tags, and where among the values its nodes start."""
     position = 0
     while position < len(values):
-        if len(head := values[position : position + 3]) < 3:
+        head = values[position : position + 3]
+        if len(head) < 3:
             raise numbers.miscounted("an element with too few or too many numbers")
         # Of an element's own numbers, `before` precede its tags and `between` follow them.
         if numbers.binary:  # type, count, tag count; then for each its number, tags and nodes

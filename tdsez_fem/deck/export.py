@@ -184,7 +184,8 @@ def _metadata(group: h5py.Group, job: Job, states: States) -> None:
     ):
         group.attrs[key] = float(deck[key])
     group["eig_residual"] = states.residuals
-    if isinstance(dressed := job.system.potential, Dressed):
+    dressed = job.system.potential
+    if isinstance(dressed, Dressed):
         (start, end), rule = dressed.window, dressed.rules[-1]
         frequency = job.field and job.field.frequency()
         group.attrs.update(

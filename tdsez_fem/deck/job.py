@@ -280,7 +280,8 @@ def _absorber(deck: Deck, system: System) -> Absorber | None:
 
 def _probe(deck: Deck, system: System) -> None:
     """Try the coefficients at a few points, so that the usual slips are told with their line."""
-    if isinstance(mesh := system.mesh, ProductMesh):
+    mesh = system.mesh
+    if isinstance(mesh, ProductMesh):
         inside = [axis[:-1] + 0.4142 * np.diff(axis) for axis in mesh.axes]
         points = Points(np.ix_(*(x[:: 1 + len(x) // 20] for x in inside)))
         for key, coefficient in (("Potential", system.V), ("Mass", system.m)):

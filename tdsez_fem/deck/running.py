@@ -116,13 +116,14 @@ def _with_keys(refusal: NotTheStoredRun) -> NotTheStoredRun:
         keys, shown = _CHANGES.get(change.subject.replace("values of the ", ""), (None, True))
         if keys == "OutputStrideWFS":  # which is 0 for no snapshots
             return Change(keys, change.detail.replace("null", "0"))
-        return Change(keys or change.subject, change.detail * shown)
+        return Change(keys or change.subject, change.detail if shown else "")
 
     return NotTheStoredRun([reworded(change) for change in refusal.changes])
 
 
 def _so_far(directory: Directory) -> Run:
-    if not isinstance(stored := load(directory.root, name=directory.name), Run):
+    stored = load(directory.root, name=directory.name)
+    if not isinstance(stored, Run):
         raise FileNotFoundError(f"the run in {directory.root} has not begun")
     return stored
 
@@ -143,7 +144,8 @@ def _stored_states(job: Job, directory: Directory) -> States | None:
     """`propagate` compares the system and the run. The request for states is compared here."""
     found = eigendata.find(directory)
     asked = parallel.on_root(lambda: export.states_request(directory)) if found else None
-    if asked != (request := export.request(job) if job.deck["NBoundStates"] else None):
+    request = export.request(job) if job.deck["NBoundStates"] else None
+    if asked != request:
         raise ValueError(
             "cannot resume, since this is not the stored run. Changed: the states, from "
             f"{asked or 'none'} to {request or 'none'}"

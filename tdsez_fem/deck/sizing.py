@@ -26,7 +26,8 @@ _WORDING = Wording(
 
 def work_of(deck: Deck, system: System, flags: Flags) -> Work:
     """The search for the states."""
-    if deck["NBoundStates"] > (unknowns := memory.unknowns(system)):
+    unknowns = memory.unknowns(system)
+    if deck["NBoundStates"] > unknowns:
         raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
     with deck.blame("Engine"):
         engine = choice.choose(system, flags.petsc_names)

@@ -60,7 +60,8 @@ def _row(directory: Directory, state: int, threshold: float, axis: str) -> tuple
     if not 0 <= state < len(energies):
         raise ValueError(f"-i {state} is not among the stored states, 0 to {len(energies) - 1}")
     j = np.argsort(energies, kind="stable")
-    if len(j := j[energies[j] > threshold]) == 0:
+    j = j[energies[j] > threshold]
+    if len(j) == 0:
         raise ValueError(f"no stored state lies above -Ethr {threshold:g}")
     return j, energies[j], energies[j] - energies[state], matrix[state, j]
 

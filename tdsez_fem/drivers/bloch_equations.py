@@ -1,8 +1,6 @@
 """The Bloch equations: the dynamics within a few field-free states."""
 
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -15,46 +13,13 @@ from ..checks import memory, missed_pulse, time_step
 from ..errors import ConvergenceError, warn
 from ..model.fields import timeline
 from ..model.fields.laser import Laser, LaserInput
-from ..results import display
+from ..results.bloch_run import BlochRun
 from ..results.states import States
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
 
 _INTEGRATOR: dict[str, Any] = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
 _ROW_BYTES, _AMPLITUDE_BYTES = 200, 56  # at the peak, with the integrator's lists and the copies
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class BlochRun(display.Tabular):
-    """The result of `bloch`, with a row for each time. The names mean what they do on a `Run`."""
-
-    states: States
-    time: Array
-    field: Array
-    amplitudes: Array
-
-    @property
-    def populations(self) -> Array:
-        return np.abs(self.amplitudes) ** 2
-
-    @property
-    def coherences(self) -> Array:
-        """ϱ_mn = c_m* c_n, indexed [time, m, n]."""
-        return self.amplitudes.conj()[:, :, None] * self.amplitudes[:, None, :]
-
-    @property
-    def position(self) -> Array:
-        c = self.amplitudes
-        return np.einsum("tm,amn,tn->ta", c.conj(), self.states.dipoles, c, optimize=True).real
-
-    @property
-    def series(self) -> Mapping[str, Array]:
-        names = "time", "field", "position", "amplitudes", "populations"
-        return {name: getattr(self, name) for name in names}
-
-    def _table(self) -> display.Table:
-        title = f"Bloch equations of {len(self.states)} states, {len(self.time)} rows"
-        return display.first_and_last(title, self.series)
 
 
 def bloch(
@@ -98,8 +63,8 @@ def bloch(
     def rate(t: float, a: Array, begin: float, end: float) -> Array:
         margin = 8 * np.spacing(max(abs(begin), abs(end)))  # the field may jump at either end
         (E,) = drive(np.array([min(max(t, begin + margin), end - margin)]))
-        turn = np.exp(-1j * (energies - energies[0]) * (t - start))
-        return -1j * turn.conj() * (E @ (dipoles @ (turn * a)))
+        phases = np.exp(-1j * (energies - energies[0]) * (t - start))
+        return -1j * phases.conj() * (E @ (dipoles @ (phases * a)))
 
     # The integrator starts afresh at each edge, so that it cannot step over a kick.
     edges = np.union1d(times[[0, -1]], time_step.sudden_changes(drive, times))

@@ -1,7 +1,7 @@
 """How far to trust computed levels."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -11,48 +11,14 @@ from ..checks import discontinuities
 from ..errors import AccuracyWarning, warn
 from ..meshes.faces import Face
 from ..meshes.interface import Mesh
-from ..model.boundary import AT_THE_WALL, rim
+from ..model.boundary import rim
 from ..model.system import HIGHEST_DEGREE, System
-from ..results import display
+from ..results.error_estimate import ErrorEstimate
 from ..results.states import States
-from ..units import meV
 from . import collective
-from .eigenstates import solve
+from .levels import solve
 
 _GRADING = 0.37 ** np.arange(1, 17)  # of a cell, down to 1e-7
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ErrorEstimate(display.Tabular):
-    """An entry for each state. Prints as a table."""
-
-    errors: Array
-    """By how much each energy differs from that at the higher degree, in hartree."""
-    energies: Array
-    """Those at the higher degree."""
-    degree: int
-    wall_weights: Array
-    """The share of each density in the outer twentieth of the mesh, weighted towards the wall."""
-
-    @property
-    def at_wall(self) -> Array:
-        """Whether the wall confines the state, and so raises or lowers its energy."""
-        return self.wall_weights > AT_THE_WALL
-
-    def _table(self) -> display.Table:
-        figures = zip(self.errors, self.wall_weights, self.at_wall, strict=True)
-        rows = [
-            [
-                str(n),
-                f"{error:.1e}",
-                f"{error / meV:.1e}",
-                f"{weight:.0e}",
-                "at the wall" * int(flag),
-            ]
-            for n, (error, weight, flag) in enumerate(figures)
-        ]
-        head = ["n", "error (hartree)", "error (meV)", "weight at the wall", ""]
-        return display.Table(f"Errors of the levels, against degree {self.degree}", head, rows)
 
 
 @collective.solve

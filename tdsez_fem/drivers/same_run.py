@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import Array
 from ..model.coefficient import Coefficient, Points
 from ..model.fields import timeline
+from ..model.system import describe_system
 from ..operators.interface import Operators
 from ..results.states import States
 from ..spaces.wavefunction import Wavefunction, alike
-from ..storage import header
 from ..storage.runs import Restart
 from .request import Request
 
@@ -25,6 +25,8 @@ _ARGUMENTS = {
     "method": "the method",
     "absorber": "the absorber",
 }
+# Of a system's arguments, the space shows the first four. Any engine may take up a run.
+_JUDGED_APART = "degree", "basis", "walls", "azimuthal", "engine"
 # What a run had whose file does not name these.
 _DEFAULTS: dict[str, Any] = {"perturbations": [], "gauge": "length"}
 
@@ -90,8 +92,8 @@ def _changes(
     old = _DEFAULTS | dict(earlier.run.inputs)
     if not operators.basis.space.matches(earlier.initial.space):
         yield Change("the mesh, the basis or the walls")
-    was, now = map(header.describe_system, (earlier.run.system, request.system))
-    names = "potential", "mass", "quadrature", "terms"
+    was, now = map(describe_system, (earlier.run.system, request.system))
+    names = [name for name in was | now if name not in _JUDGED_APART]
     pairs = {f"the {name}": (was.get(name), now.get(name)) for name in names}
     pairs |= {words: (old[name], new[name]) for name, words in _ARGUMENTS.items()}
     pairs |= {

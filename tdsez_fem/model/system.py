@@ -16,7 +16,7 @@ from ..meshes.product import ProductMesh
 from ..meshes.unstructured import UnstructuredMesh
 from . import change_detection, slips
 from .boundary import Boundary, ProductBoundary, UnstructuredBoundary, Walls
-from .coefficient import Coefficient, Formula, Points, Unavailable
+from .coefficient import Coefficient, Formula, Points, Unavailable, describe, restore
 
 type WeakForm = Callable[[Any, Any, Any], Any]
 """From the trial function, the test function and the measure to a UFL form."""
@@ -233,6 +233,38 @@ class System:
         if self.terms:
             arguments.append(f"terms=[{', '.join(map(_brief, self.terms))}]")
         return f"System({', '.join(arguments)})"
+
+
+def describe_system(system: System) -> dict[str, Any]:
+    """The keyword arguments as JSON data, which files store and a resumed run compares.
+
+    Stored states are known by a hash of this. So a new argument comes last, and only if it is set.
+    """
+    walls = system.walls
+    if isinstance(walls, Mapping):
+        walls = {name: np.array(kind).tolist() for name, kind in walls.items()}
+    arguments = {
+        "potential": describe(system.potential),
+        "mass": describe(system.mass),
+        "degree": system.order,
+        "basis": system.basis,
+        "walls": walls,
+        "azimuthal": int(system.azimuthal),
+        "quadrature": system.gauss_points,
+        "engine": system.engine,
+    }
+    if system.terms:
+        arguments["terms"] = list(map(describe, system.terms))
+    return arguments
+
+
+def restore_system(mesh: Mesh, described: Mapping[str, Any]) -> System:
+    """The system that `describe_system` gave this data for."""
+    arguments = dict(described)
+    arguments["potential"] = restore(described["potential"])
+    arguments["mass"] = restore(described["mass"])
+    arguments["terms"] = list(map(restore, described.get("terms", ())))
+    return System(mesh, **arguments)
 
 
 def _check_cover(name: str, given: Mapping[str, Formula], mesh: Mesh) -> None:

@@ -132,7 +132,8 @@ def _share_of_width(ax: Axes, inches: float) -> float:
 
 def outline_regions(ax: Axes, cut: Cut, scales: Scales) -> None:
     """The borders of a Gmsh mesh's regions, in a grey that shows on light and on dark."""
-    if len(pieces := outline(cut) / scales.length.size) == 0:
+    pieces = outline(cut) / scales.length.size
+    if len(pieces) == 0:
         return
     style: dict[str, Any] = {"colors": "0.55", "linewidths": 0.7}
     if len(cut.shown) == 1:  # a line from the bottom of the panel to its top

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..arrays import Array
-from ..drivers.bloch_equations import BlochRun
 from ..errors import one_of
 from ..meshes.coordinates import AXIS_NAMES
 from ..observables.table import OBSERVABLES, Index
+from ..results.bloch_run import BlochRun
 from ..results.run import Run
 from . import canvas
 from .canvas import Target
@@ -53,7 +53,9 @@ def series(
         _draw(panel, time, values.reshape(len(time), -1), _labels(run, name), own=ax is None)
         panel.set_ylabel(unit.label(name.replace("_", " ")))
         panel.margins(x=0)
-        if np.ptp(ends := panel.get_ylim()) < 1e-9 * abs(middle := np.mean(ends)):  # only rounding
+        ends = panel.get_ylim()
+        middle = np.mean(ends)
+        if np.ptp(ends) < 1e-9 * abs(middle):  # only rounding
             panel.set_ylim(middle - 0.01 * abs(middle), middle + 0.01 * abs(middle))
     axes[-1].set_xlabel(scales.time.label("t"))
     return canvas.finish(axes[0], save)

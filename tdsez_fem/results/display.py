@@ -64,4 +64,5 @@ def first_and_last(title: str, series: Mapping[str, Array]) -> Table:
 def _brief(value: Array) -> str:
     entries = np.ravel(value)
     digits = 10 if len(entries) == 1 and not np.iscomplexobj(entries) else 4
-    return ", ".join(f"{entry:.{digits}g}" for entry in entries[:3]) + ", ..." * (len(entries) > 3)
+    shown = ", ".join(f"{entry:.{digits}g}" for entry in entries[:3])
+    return f"{shown}, ..." if len(entries) > 3 else shown

@@ -112,7 +112,8 @@ class States(Sequence[Wavefunction], display.Tabular):
     @cached_property
     def region_shares(self) -> dict[str, Array]:
         """For each named region of a Gmsh mesh, the share of each density that lies in it."""
-        if isinstance(mesh := self.system.mesh, ProductMesh):
+        mesh = self.system.mesh
+        if isinstance(mesh, ProductMesh):
             raise ValueError("region_shares needs a mesh with named regions; see layer_shares")
         between = self._matrix_elements(needs=())
         return {name: between.means(partial(_within, c)) for name, c in mesh.regions.items()}
@@ -141,7 +142,8 @@ class States(Sequence[Wavefunction], display.Tabular):
         ordered = self[np.argsort(self.energies, kind="stable")]
         between = ordered._matrix_elements(needs=("mass",))
         mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)
-        if len(stray := np.flatnonzero(spreads > 0.1)):
+        stray = np.flatnonzero(spreads > 0.1)
+        if len(stray):
             warn(
                 f"states {stray.tolist()} have no definite L_z: the system is not round, a level "
                 "is incomplete, or the mesh splits it by more than the tolerance"

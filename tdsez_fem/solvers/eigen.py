@@ -69,7 +69,8 @@ def solve(
             or _is_small(operators.basis.size // 16, count)
         ):
             sectors = [lambda: operators]
-        found = _by_sectors(sectors, goal := _Goal(count, near, slack), progress)
+        goal = _Goal(count, near, slack)
+        found = _by_sectors(sectors, goal, progress)
 
     # A level is taken whole, so that its basis does not depend on where `count` cuts it.
     energies, vectors, residuals, kinetic = found
@@ -155,8 +156,10 @@ def _complete(operators: Operators, goal: _Goal, others: Array, progress: Progre
             distances = np.sort(np.append(others, goal.reaches(known)))
             if len(distances) < count:
                 new = search.find(count - len(distances), known.vectors)
-            elif len(new := search.missed(known.vectors, distances[count - 1])) == 0:
-                break
+            else:
+                new = search.missed(known.vectors, distances[count - 1])
+                if len(new) == 0:
+                    break
             vectors = np.concatenate([known.vectors, _real_span(operators, new)])
             del new
             before, known = len(known.energies), _checked(operators, vectors, tolerance)

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ..model.system import describe_system
 from ..results.states import States
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction, alike
@@ -18,7 +19,7 @@ def fingerprint(states: States) -> str:
     """Ties a run's amplitudes to the states that they belong to."""
     labels = None if states.angular_momenta is None else states.angular_momenta.tolist()
     facts = [
-        header.describe_system(states.system),
+        describe_system(states.system),
         states.energies.tolist(),
         states.residuals.tolist(),
         labels,
@@ -58,9 +59,8 @@ def belong_to_run(directory: Directory, states: States) -> bool:
         aside = [d for d in directory.earlier() if len(d.names()) == 1 and not d.holds_run()]
         return [d for d in (directory, *aside) if _has_energies(d, states)]
 
-    return any(
-        (stored := find(place)) and alike(states, stored) for place in parallel.on_root(candidates)
-    )
+    found = (find(place) for place in parallel.on_root(candidates))
+    return any(stored and alike(states, stored) for stored in found)
 
 
 def _has_energies(directory: Directory, states: States) -> bool:

@@ -106,7 +106,8 @@ def open_checked(path: Path) -> Iterator[h5py.File]:
         except OSError as error:
             raise OSError(f"cannot read {str(path)!r}: {error}") from None
         with file:
-            if not isinstance(name := file.attrs.get("format"), str) or name != FORMAT:
+            name = file.attrs.get("format")
+            if not isinstance(name, str) or name != FORMAT:
                 raise ValueError(f"{str(path)!r} was not written by tdsez-fem")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise ValueError(

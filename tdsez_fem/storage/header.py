@@ -9,13 +9,11 @@ from datetime import UTC, datetime
 from typing import Any, ClassVar
 
 import h5py
-import numpy as np
 
 from ..meshes.coordinates import COORDINATE_SYSTEMS, CoordinateSystem
 from ..meshes.product import ProductMesh, product_mesh
 from ..meshes.unstructured import UnstructuredMesh
-from ..model.coefficient import describe, restore
-from ..model.system import System
+from ..model.system import System, describe_system, restore_system
 from ..runtime import parallel
 from ..spaces.interface import Space
 from ..spaces.product import ProductSpace
@@ -56,31 +54,8 @@ def read(file: h5py.File) -> tuple[System, Space, dict[str, Any]]:
     coordinate_system = _coordinate_system(file)
     layout = _layout(file)
     inputs = json.loads(file["inputs"][()])
-    given = inputs.pop("system")
-    given |= {name: restore(given[name]) for name in ("potential", "mass")}
-    given["terms"] = list(map(restore, given.get("terms", ())))
-    system = System(layout.read_mesh(file, coordinate_system), **given)
+    system = restore_system(layout.read_mesh(file, coordinate_system), inputs.pop("system"))
     return system, layout.read_space(file, system), inputs
-
-
-def describe_system(system: System) -> dict[str, Any]:
-    """The keyword arguments of the system, with the defaults filled in."""
-    walls = system.walls
-    if isinstance(walls, Mapping):
-        walls = {name: np.array(kind).tolist() for name, kind in walls.items()}
-    arguments = {
-        "potential": describe(system.potential),
-        "mass": describe(system.mass),
-        "degree": system.order,
-        "basis": system.basis,
-        "walls": walls,
-        "azimuthal": int(system.azimuthal),
-        "quadrature": system.gauss_points,
-        "engine": system.engine,
-    }
-    if system.terms:
-        arguments["terms"] = list(map(describe, system.terms))
-    return arguments
 
 
 def _coordinate_system(file: h5py.File) -> CoordinateSystem:

@@ -60,7 +60,8 @@ def blaming(term: WeakForm) -> Iterator[None]:
 
 
 def check_hermitian(matrix: Mat) -> None:
-    if not np.isfinite(size := matrix.norm()):
+    size = matrix.norm()
+    if not np.isfinite(size):
         raise ValueError("the terms are not finite everywhere on the mesh")
     difference = matrix.copy().hermitianTranspose()
     difference.axpy(-1, matrix)
