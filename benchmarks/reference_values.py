@@ -8,7 +8,7 @@ from clock import check, run_cases
 from three_dimensions import PEAK, atom, step
 
 import tdsez_fem as tz
-from tdsez_fem.meshes import box, disc, sphere, strong_field
+from tdsez_fem.meshes import box, disc, sphere, strong_field, uniform
 from tdsez_fem.units import meV, nm
 
 GAAS, BARRIER = tz.Material(mass=0.067), tz.Material(mass=0.092, band_edge=233.7 * meV)
@@ -77,6 +77,10 @@ def pulses():
     for n, known in enumerate([0.79048704, 2.36563e-5, 2.13518e-5, 0.18156394]):
         check(f"double well, P{n}", run.populations[-1, n], known, 1e-7)
     check("  <x> in nm", run.position[-1, 0] / nm, 1.519879, 1e-5)
+    trap = tz.eigenstates(tz.System(box(uniform(-10, 10, 20)), potential="x^2/2"), 1)
+    options = {"dt": 0.02, "until": 20, "method": "magnus4", "project": trap}
+    run = tz.propagate(trap.system, trap[0], perturbations=[("x^2", "0.05*sin(2*t)")], **options)
+    check("modulated oscillator, P0", run.populations[-1, 0], 0.8845111995, 1e-8)
     run = step(tz.eigenstates(atom(), 1), PEAK, 100).run
     check("hydrogen at peak field, <z>", run.position[-1, 2], -0.0251811, 2.5e-5)
     check("  P(1s)", run.populations[-1, 0], 0.9972694, 2.7e-6)
