@@ -9,13 +9,15 @@ from known import disc, oscillator
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
+from tdsez_fem.checks.threshold import threshold
 from tdsez_fem.engines import choice
 from tdsez_fem.engines.assembled import FiniteElementBasis
 from tdsez_fem.engines.assembly.assembler import Assembler
 from tdsez_fem.engines.building import DISCRETISATIONS, operators
 from tdsez_fem.meshes import box, cylinder, symexp, uniform
+from tdsez_fem.observables.ehrenfest import static_forces
 from tdsez_fem.operators import catalogue, minimal_coupling
-from tdsez_fem.operators.terms import Coordinate, Operator, Term
+from tdsez_fem.operators.terms import Coordinate, Form, Operator, Term
 from tdsez_fem.runtime import parallel
 from tdsez_fem.solvers import eigen
 
@@ -77,7 +79,8 @@ def test_no_engine_and_no_operator_is_left_out():
     assert tried == set(DISCRETISATIONS) == set(choice.Implementation)
     source = inspect.getsource(catalogue.of_system) + inspect.getsource(listed)
     for name, function in inspect.getmembers(catalogue, inspect.isfunction):
-        if function.__module__ == catalogue.__name__ and not name.startswith("_"):
+        states_one = function.__annotations__["return"] is Operator
+        if function.__module__ == catalogue.__name__ and states_one:
             assert f"{name}(" in source
 
 
@@ -110,6 +113,29 @@ def test_a_complex_term_of_the_catalogue_reaches_every_engine(engine, monkeypatc
     omega = np.sqrt(1.25)
     levels = eigen.solve(ops, 3, None, whole=False).energies
     assert_allclose(levels, [omega, 2 * omega - 0.5, 3 * omega - 1], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:the wall")
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_a_further_term_is_not_overlooked(dimension, engine, monkeypatch):
+    """It lowers H far below the least V, and nothing that knows only V may pass over it."""
+    mesh = box(*[uniform(-5, 5, 6)] * dimension)
+    whole = tz.System(mesh, potential="x^2/2 - 0.05*x^4", degree=6, engine=engine)
+    wanted = tz.eigenstates(whole, 3).energies
+
+    def quartic(r):
+        return r[0] ** 4
+
+    def with_quartic(system, plain=catalogue.potential):
+        V, form = plain(system), Form(tz.forms.potential, quartic, weight=-0.05)
+        return Operator((*V.terms, Term(quartic, weight=-0.05)), (*V.forms, form))
+
+    monkeypatch.setattr(catalogue, "potential", with_quartic)
+    states = tz.eigenstates(replace(whole, potential="x^2/2"), 3)
+    assert_allclose(states.energies, wanted, 0, 1e-9)
+    assert threshold(states.system, wanted[0]) is None
+    with pytest.raises(ValueError, match="Ehrenfest's force is unknown"):
+        static_forces(states.system)
 
 
 def test_an_operator_reports_its_mirrors():

@@ -160,6 +160,27 @@ def test_what_the_cells_or_the_step_cannot_hold_is_said(pair, words):
         tz.propagate(oscillator(), "exp(-x^2/2)", perturbations=[pair], dt=0.1, until=1)
 
 
+def test_a_complex_profile_is_named():
+    with pytest.raises(ValueError, match=r"profile of perturbations\[0\] returns complex"):
+        ground_run(oscillator(), perturbations=[(lambda x: 1j * x, "t")], dt=0.1, until=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:the box is too small to tell")
+def test_the_yield_is_as_sure_as_that_of_the_same_laser():
+    axis = tz.meshes.uniform(-80, 80, 40)
+    states = tz.eigenstates(tz.System(tz.meshes.box(axis), potential="-1/sqrt(x^2 + 2)"), 16)
+    E = "0.06*sin(0.2*t)*sin(pi*t/94)^2"
+    options = {"dt": 0.2, "until": 94, "method": "pade22", "absorber": tz.Absorber(width=30)}
+    laser, perturbed = (
+        tz.analysis.ionisation(
+            tz.propagate(states.system, states[0], project=states, **drive, **options)
+        )
+        for drive in ({"laser": {"x": E}}, {"perturbations": [("x", E)]})
+    )
+    assert perturbed.uncertainty[-1] == pytest.approx(laser.uncertainty[-1], rel=0.1)
+    assert laser.uncertainty[-1] < 0.5 * laser.probability[-1]
+
+
 def test_a_laser_far_from_the_origin_is_such_an_offset_too():
     def swing(centre):
         system = tz.System(

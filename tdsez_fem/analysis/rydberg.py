@@ -42,7 +42,7 @@ def room(run: Run) -> Room:
 
 def miscounted(run: Run, energies: Array, bound: Array, continuum: float) -> Array:
     """At each time, the population below the true `continuum` that is not counted as `bound`."""
-    strength = np.linalg.norm(run.field, axis=1)
+    strength = _strength(run)
     last = len(run.time) - 1
     off = min(int(np.flatnonzero(strength > _OFF * strength.max()).max(initial=-1)) + 1, last)
 
@@ -68,6 +68,16 @@ def miscounted(run: Run, energies: Array, bound: Array, continuum: float) -> Arr
         at_risk = density * max(ceiling - shell.top, 0)
         lost_in_field = np.clip(arrived * at_risk, 0, np.maximum(1 - run.norm, 0))
     return (_MARGIN * in_box + lost_in_field)[rows] + lost_at_rest
+
+
+def _strength(run: Run) -> Array:
+    """How hard the run is driven at each time, in any unit."""
+    field = np.linalg.norm(run.field, axis=1)
+    if not run.inputs.get("perturbations"):
+        return field
+    # A perturbation's signal is not recorded, but its energy vanishes with it.
+    energy = np.abs(run.series.get("interaction_energy", np.ones_like(field)))
+    return field / (field.max() or 1.0) + np.sqrt(energy / (energy.max() or 1.0))
 
 
 class _Shell(NamedTuple):

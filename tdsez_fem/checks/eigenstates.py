@@ -6,6 +6,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..arrays import Array
+from ..operators import catalogue
 from ..operators.interface import Operators
 from ..runtime import parallel
 from ..solvers.eigen import Eigenpairs
@@ -30,7 +31,7 @@ class Examination:
         self, ops: Operators, pairs: Eigenpairs, states: Sequence[Wavefunction], *, lowest: bool
     ) -> None:
         system, energies = ops.system, pairs.energies
-        if system.terms:
+        if catalogue.beyond_V_and_m(system):
             means = [
                 ops.basis.matrix_elements(row[None], ops.potential, row[None])
                 for row in pairs.vectors

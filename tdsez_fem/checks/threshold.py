@@ -7,6 +7,7 @@ import numpy as np
 from ..meshes.faces import Face
 from ..model.coefficient import Points
 from ..model.system import System
+from ..operators import catalogue
 from ..runtime import parallel
 
 _FAR = 1e12  # bohr: where a potential has reached its limit
@@ -21,14 +22,14 @@ def threshold(
     """The potential on the lowest wall through which a state of some energy could leave.
 
     None if there is no such wall, or if the way out is a channel, as along a wire or a wetting
-    layer, whose own zero-point energy would have to be added. None also if H has terms of the
-    user's own, which may shift it.
+    layer, whose own zero-point energy would have to be added. None also if H has further
+    terms, such as the user's own, which may shift it.
 
     Args:
         absorbing_faces: Those behind an absorber.
         confining_faces: The bare faces that the state leans on, which are thus real.
     """
-    if system.terms:
+    if catalogue.beyond_V_and_m(system):
         return None
     walls = [
         Points(*face.beside()) for face in system.boundary.exits(absorbing_faces, confining_faces)

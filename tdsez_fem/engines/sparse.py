@@ -143,18 +143,19 @@ class SparseOperators(Operators):
         super().__init__(system, basis, least_V, least_mu)
         ceiling = least_V + tallest_wall(system, greatest_mu)
         self._sampled: Sampled = {system.V: np.minimum(V, ceiling), system.inverse_mass: mu}
-        if system.terms:
-            self._add_user_forms()
+        if further := catalogue.beyond_V_and_m(system):
+            self._learn_from(further)
 
-    def _add_user_forms(self) -> None:
-        """Check the system's own forms, learn from their matrix what H₀ is like, and keep it."""
-        operator = catalogue.potential(self.system)
-        own = self.basis.assemble(Operator((), user_forms=operator.user_forms), {})
-        user_forms.check_hermitian(own)
-        self.real = self.real and user_forms.is_real(own)
-        self.lower_bound -= user_forms.greatest_energy(own, self.overlap.petsc)
-        rest = self.basis.assemble(Operator(operator.terms, operator.forms), self._sampled)
-        self._matrices[operator] = self.basis.wrap(operator, summed([rest, own]))
+    def _learn_from(self, further: Operator) -> None:
+        """Check H₀'s further terms, and learn from their matrix what H₀ is like."""
+        matrix = self.basis.assemble(further, {})
+        user_forms.check_hermitian(matrix)
+        self.real = self.real and user_forms.is_real(matrix)
+        self.lower_bound -= user_forms.greatest_energy(matrix, self.overlap.petsc)
+        if not further.terms:  # they are the user's alone, and need not be assembled again
+            V = catalogue.potential(self.system)
+            rest = self.basis.assemble(Operator(V.terms, V.forms), self._sampled)
+            self._matrices[V] = self.basis.wrap(V, summed([rest, matrix]))
 
     def _assemble(self, operator: Operator) -> Matrix:
         return self.basis.wrap(operator, self.basis.assemble(operator, self._sampled))

@@ -11,6 +11,7 @@ from typing import Any
 from ..model.coefficient import Coefficient
 from ..model.expressions.derivatives import numeric, symbolic, symbols
 from ..model.system import System
+from ..operators import catalogue
 from ..operators.drive import DrivenOperators
 from ..operators.terms import Operator, Term
 
@@ -30,7 +31,7 @@ def forces_of_run(driven: DrivenOperators) -> tuple[list[Operator], list[list[Op
 
 def static_forces(system: System) -> list[Operator]:
     """For each dipole axis α, the part of a_α that comes from H₀."""
-    if system.terms:
+    if catalogue.beyond_V_and_m(system):
         raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
     V, mu, r = symbolic(system.V, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)

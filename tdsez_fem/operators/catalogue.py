@@ -42,6 +42,17 @@ def hamiltonian(system: System) -> Operator:
     return Operator(T.terms + V.terms, T.forms + V.forms, V.user_forms)
 
 
+def beyond_V_and_m(system: System) -> Operator | None:
+    """The part of H₀ that its potential and its mass do not describe, if there is one.
+
+    Whatever reasons from those two alone, as Ehrenfest's force does, must ask for this first.
+    """
+    H = hamiltonian(system)
+    described = system.V, system.inverse_mass, system.centrifugal
+    terms = tuple(term for term in H.terms if term.f not in described)
+    return Operator(terms, (), H.user_forms) if terms or H.user_forms else None
+
+
 def inverse_mass(system: System) -> Operator:
     """∫ μ φ* ψ."""
     mu = system.inverse_mass

@@ -57,6 +57,7 @@ def check_profile(system: System, profile: Coefficient) -> None:
     if isinstance(profile.given, int | float):
         return
     with parallel.agreed():
+        profile.unchecked(Points(*system.mesh.scattered(16)))  # a failure then bears its own name
         alone = replace(system, potential=profile.given, terms=())
         flaws = _survey_of(alone.mesh, alone, alone.V).flaws
     for flaw in flaws:

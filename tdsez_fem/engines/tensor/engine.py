@@ -83,6 +83,8 @@ class TensorOperators(Operators):
         self._diagonal = outer_sum([axis.energies for axis in modes])
         self._lowest = sum(axis.energies.min() for axis in modes)
         self._highest = sum(axis.energies.max() for axis in modes)
+        if catalogue.beyond_V_and_m(system):
+            self.lower_bound = min(least_V, self._lowest - separation.potential_range)
         self.costly_inverse = bool(separation.real_rest or separation.imaginary_rest)
 
     def _assemble(self, operator: Operator) -> Matrix:
