@@ -6,18 +6,21 @@ from importlib import import_module
 from .files import read, write
 from .gradings import hydrogenic, symexp, symtan, symtann, symtanu, uniform
 from .product import ProductMesh, box, cylinder
+from .radial import RadialMesh, radial
 from .resolution import strong_field
 from .shapes import disc, lens, ring, sphere
 from .unstructured import UnstructuredMesh
 
 __all__ = [
     "ProductMesh",
+    "RadialMesh",
     "UnstructuredMesh",
     "box",
     "cylinder",
     "disc",
     "hydrogenic",
     "lens",
+    "radial",
     "read",
     "ring",
     "sphere",

@@ -55,6 +55,10 @@ class Coordinate(ABC):
     def volume_weight(self, x: Array) -> Array:
         """w(x)."""
 
+    def has_area(self, x: float) -> bool:
+        """Whether the coordinate is x on a surface, and not just on a line or at a point."""
+        return bool(self.volume_weight(np.array(x)) > 0)
+
     @abstractmethod
     def laplacian(self, x: Array, slope: Any, curvature: Any) -> Any:
         """ψ″ + (w′/w) ψ′, from sparse matrices for ψ′ and ψ″ that have a row for each x."""
@@ -72,7 +76,7 @@ class Straight(Coordinate):
     """A Cartesian coordinate: w = 1."""
 
     reflects = True
-    unbounded_sides = (Side.LOW, Side.HIGH)
+    unbounded_sides: ClassVar[tuple[Side, ...]] = (Side.LOW, Side.HIGH)
 
     def volume_weight(self, x: Array) -> Array:
         return np.ones_like(x)
@@ -113,8 +117,25 @@ class AxialDistance(Coordinate):
             )
 
 
+class Radius(Straight):
+    """The distance r from a centre. Its functions are u = rψ, for which w = 1."""
+
+    reflects = False
+    unbounded_sides = (Side.HIGH,)
+
+    def has_area(self, x: float) -> bool:
+        return x > 0
+
+    def check_start(self, lowest: float) -> None:
+        if lowest < 0:
+            raise ValueError(
+                f"{self.name} is a distance from the centre, and cannot start at {lowest:g}"
+            )
+
+
 X, Y, Z = (Straight(name, name) for name in AXIS_NAMES)
 RHO = AxialDistance("rho", "ρ")
+R = Radius("r", "r")
 
 
 @dataclass(frozen=True)
@@ -138,8 +159,8 @@ class CoordinateSystem(ABC):
     @property
     @abstractmethod
     def dipole_axes(self) -> tuple[int, ...]:
-        """The numbers of the coordinates along which a field may push. Vectors within the engines
-        have these components alone."""
+        """The numbers of the axes of a mesh's `frame` along which a field may push. Vectors within
+        the engines have these components alone."""
 
     @abstractmethod
     def in_space(self, vector: Array) -> Array:
@@ -147,7 +168,7 @@ class CoordinateSystem(ABC):
 
     @abstractmethod
     def place_in_space(self, coordinates: Sequence[Array]) -> Sequence[Array]:
-        """Points that have some coordinates, with a broadcasting array for each direction."""
+        """Points of a mesh's `frame`, with a broadcasting array for each direction."""
 
     @abstractmethod
     def measure(self, dx: Any) -> Any:
@@ -164,6 +185,10 @@ class CoordinateSystem(ABC):
 
         The coordinates are indexed by axis, and may be arrays or SymPy's symbols.
         """
+
+    def vanishes_without_area(self, azimuthal: int) -> bool:
+        """Whether a function must vanish at the end of an axis that has no area: ψ ∝ ρ^|l|."""
+        return azimuthal != 0
 
     @abstractmethod
     def check_field(self, direction: str, cure: Callable[[str], str]) -> None:
@@ -276,8 +301,31 @@ class Cylindrical(CoordinateSystem):
         return f"{region} in {self}"
 
 
+class Spherical(Cartesian):
+    """r alone stands for three dimensions, whose angles the spherical harmonics span."""
+
+    name = "spherical"
+
+    @property
+    def directions(self) -> tuple[str, ...]:
+        return AXIS_NAMES
+
+    @property
+    def dipole_axes(self) -> tuple[int, ...]:
+        return 0, 1, 2
+
+    def vanishes_without_area(self, azimuthal: int) -> bool:
+        """u = rψ does."""
+        return True
+
+    def describe(self, azimuthal: int) -> str:
+        """They are functions of all three directions, like those in a box."""
+        return CARTESIAN[3].describe(azimuthal)
+
+
 CARTESIAN = {dimension: Cartesian((X, Y, Z)[:dimension]) for dimension in (1, 2, 3)}
 """By the number of coordinates."""
 CYLINDRICAL = Cylindrical((RHO, Z))
-COORDINATE_SYSTEMS: tuple[CoordinateSystem, ...] = (*CARTESIAN.values(), CYLINDRICAL)
+SPHERICAL = Spherical((R,))
+COORDINATE_SYSTEMS: tuple[CoordinateSystem, ...] = (*CARTESIAN.values(), CYLINDRICAL, SPHERICAL)
 """All that a file may name."""

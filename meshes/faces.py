@@ -74,7 +74,7 @@ class PlaneFace(Face):
 
     @property
     def opposite(self) -> "PlaneFace":
-        return PlaneFace(self.mesh, self.axis, self.side.opposite)
+        return self.mesh.ends(self.axis)[self.side.opposite]
 
     @property
     def position(self) -> float:
@@ -89,8 +89,8 @@ class PlaneFace(Face):
 
     @property
     def has_area(self) -> bool:
-        """False for a cylinder's axis, which bounds the coordinates but is no wall in space."""
-        return bool(self.coordinate.volume_weight(np.array(self.position)) > 0)
+        """False for a cylinder's axis and a ball's centre, which are no walls in space."""
+        return self.coordinate.has_area(float(self.position))
 
     @property
     def title(self) -> str:

@@ -43,13 +43,29 @@ class Mesh(ABC):
         return self.coordinate_system.names
 
     @property
+    def frame(self) -> "Mesh":
+        """The mesh in whose coordinates wavefunctions are called, and operators differentiate.
+
+        It is this one, unless a part of the basis has no cells, as spherical harmonics have none.
+        """
+        return self
+
+    def coordinate_along(self, axis: int) -> int:
+        """The number of the coordinate whose cells resolve an axis of the `frame`."""
+        return axis
+
+    def from_frame(self, coordinates: Sequence[Array]) -> Sequence[Array]:
+        """This mesh's coordinates at some points of its `frame`."""
+        return coordinates
+
+    @property
     def directions(self) -> tuple[str, ...]:
         """The components of a vector in a result."""
         return self.coordinate_system.directions
 
     @property
     def dipole_axes(self) -> tuple[int, ...]:
-        """The numbers of the coordinates along which a field may push."""
+        """The numbers of the axes of the `frame` along which a field may push."""
         return self.coordinate_system.dipole_axes
 
     def in_space(self, vector: Array) -> Array:

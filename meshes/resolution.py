@@ -80,7 +80,7 @@ def strong_field(
     """
     lo, hi = uniform(lo, hi, 1)
     k = math.sqrt(2 * positive_number("mass", mass) * positive_number("energy", energy))
-    basis = one_of("basis", basis, ("lagrange", "bspline"))
+    basis = one_of("basis", basis, ("lagrange", "lobatto", "bspline"))
     widest = greatest_phase(whole_number("degree", degree), basis) / k
     finest = min(positive_number("finest", finest), widest)
     if finite_number("growth", growth) <= 1:

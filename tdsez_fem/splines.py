@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.special import roots_jacobi
 
 from .arrays import Array
 from .errors import whole_number
 from .meshes.product import box
+from .meshes.quadrature import reference_lobatto_rule
 
 __all__ = ["extraction", "knots", "nodes"]
 
@@ -86,10 +86,5 @@ def interpolation(cells: int, degree: int) -> sparse.csr_array:
 
 
 def _lobatto(degree: int) -> Array:
-    """The degree + 1 Gauss-Lobatto points of [0, 1].
-
-    On [−1, 1] they are the ends and the zeros of the Legendre polynomial's derivative P′_degree,
-    which is a multiple of the Jacobi polynomial of one degree less with α = β = 1.
-    """
-    inner = roots_jacobi(degree - 1, 1, 1)[0] if degree > 1 else []
-    return (np.concatenate([[-1], inner, [1]]) + 1) / 2
+    """The degree + 1 Gauss-Lobatto points of [0, 1]."""
+    return (reference_lobatto_rule(degree + 1)[0] + 1) / 2

@@ -69,7 +69,7 @@ def recombination(
     given = states.states if isinstance(states, Run) else states
     if not isinstance(given, States):
         raise TypeError("recombination needs eigenstates, or a run with project=states")
-    if given.system.mesh.dimension > 1 or not isinstance(given.system.mesh, ProductMesh):
+    if given.system.mesh.frame.dimension > 1 or not isinstance(given.system.mesh, ProductMesh):
         raise ValueError(
             "recombination needs a 1D box, where a parity has one continuum and not many"
         )

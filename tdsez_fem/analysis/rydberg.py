@@ -26,7 +26,7 @@ class Room(NamedTuple):
 
 
 def room(run: Run) -> Room:
-    mesh, absorber = run.system.mesh, run.inputs["absorber"] or {"width": 0.0, "faces": None}
+    mesh, absorber = run.system.mesh.frame, run.inputs["absorber"] or {"width": 0.0, "faces": None}
     boundary, extents = run.system.boundary, mesh.extents
     named = absorber["faces"]
     faces = boundary.faces_named("a face of the absorber", named) if named else boundary.outer_faces

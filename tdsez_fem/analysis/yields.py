@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import finite_number, warn
 from ..results.run import Run
+from ..results.states import States
 from . import rydberg
 
 # Shares of the yield. The first doubt is a strict bound, and so may be larger than the second.
@@ -72,6 +73,7 @@ def ionisation(run: Run, *, threshold: float | None = None) -> Ionisation:
     # They are all there if every state is, from the lowest to the first that is not bound.
     numbers = run.states.numbers
     whole = numbers is not None and set(range(bound.sum() + 1)) <= set(numbers.tolist())
+    whole = whole and _reaches_no_others(run, run.states)
     unprojected = np.zeros_like(left) if whole else np.maximum(left - shares.sum(axis=1), 0)
     if unprojected[-1] > max(_DOUBT_OF_STATES * probability[-1], _ROUNDING):
         least = max(probability[-1] - unprojected[-1], 0)
@@ -91,6 +93,14 @@ def ionisation(run: Run, *, threshold: float | None = None) -> Ionisation:
     if unheld[-1] > max(_DOUBT_OF_BOX * probability[-1], _TRIFLE * excited, 0):
         _warn_of_box(run, probability[-1], unheld[-1])
     return Ionisation(run.time, probability, 1 - left, unprojected + unheld, int(bound.sum()))
+
+
+def _reaches_no_others(run: Run, states: States) -> bool:
+    """Whether a run stays among the partial waves in which some states were sought."""
+    if not states.selection:
+        return True
+    starts_within = run.populations[0].sum() >= (1 - _ROUNDING) * run.norm[0]
+    return "l" not in states.selection and starts_within and not run.field[:, :2].any()
 
 
 def _warn_of_box(run: Run, probability: float, unheld: float) -> None:

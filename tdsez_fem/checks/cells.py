@@ -55,7 +55,7 @@ def too_coarse(levels: Levels, parts: Sequence[CellErrors]) -> str | None:
     if shares[n] > _UNRESOLVED:
         # A few cells of splines hold little more than one polynomial does.
         few = system.order * min(1, 4 / len(part.widths))
-        enough /= 2 if system.basis == "lagrange" else 2 * max(1, few)
+        enough /= 2 * max(1, few) if system.basis == "bspline" else 2
 
     singularities = discontinuities.survey(system).singularities
     if system.mesh.dimension > 1 and any(

@@ -45,7 +45,7 @@ def _of_pulse(pulse: Pulse, mesh: Mesh, sampled: Colours | None) -> Colours | No
     """A pulse knows its own motion exactly, and also that beyond the end of this run."""
     if (quiver := motion(pulse)).energy == 0:
         return None
-    axes = [AXIS_NAMES.index(mesh.coordinates[d]) for d in mesh.dipole_axes]
+    axes = [AXIS_NAMES.index(mesh.frame.coordinates[d]) for d in mesh.dipole_axes]
     return Colours(
         frequency=quiver.frequency,
         peak_field=quiver.peak_field,

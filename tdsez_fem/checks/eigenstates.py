@@ -12,11 +12,13 @@ from ..runtime import parallel
 from ..solvers.eigen import Eigenpairs
 from ..spaces.interface import Space
 from ..spaces.product import ProductSpace
+from ..spaces.radial import RadialSpace
 from ..spaces.unstructured import UnstructuredSpace
 from ..spaces.wavefunction import Wavefunction
 from . import cells, discontinuities, walls
 from .levels import Levels
 from .product_samples import ProductSamples
+from .radial_samples import RadialSamples
 from .sampling import Samples
 from .unstructured_samples import UnstructuredSamples
 
@@ -69,6 +71,13 @@ def _in_cells(
     space: UnstructuredSpace, ops: Operators, vectors: Array, blocks: list[Array]
 ) -> Samples:
     return UnstructuredSamples(ops.system, space, blocks)
+
+
+@_samples.register
+def _by_wave(space: RadialSpace, ops: Operators, vectors: Array, blocks: list[Array]) -> Samples:
+    if parallel.size() > 1:
+        blocks = [ops.basis.all_stored(row) for row in vectors]
+    return RadialSamples(ops.system, space, blocks)
 
 
 @_samples.register

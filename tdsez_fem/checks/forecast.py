@@ -152,10 +152,10 @@ def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
     for d, radius in zip(system.mesh.dipole_axes, wave.radii, strict=True):
         if not (reach := 2 * radius / plan.initial.mass):
             continue
-        name = system.mesh.coordinates[d]
+        name = system.mesh.frame.coordinates[d]
         room = min(
             abs(wall - _centre(plan, d)) - (depth if _absorbs(plan, d, side) else 0.0)
-            for wall, side in zip(system.mesh.bounds[d], Side, strict=True)
+            for wall, side in zip(system.mesh.frame.bounds[d], Side, strict=True)
         )
         if room < reach:
             yield (
@@ -167,7 +167,7 @@ def _too_small(plan: Plan, wave: Colours) -> Iterator[str]:
 
 def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
     system, mass = plan.system, plan.initial.mass
-    mesh, phase = system.mesh, greatest_phase(system.order, system.basis)
+    mesh, phase = system.mesh.frame, greatest_phase(system.order, system.basis)
     for d, energy in zip(mesh.dipole_axes, wave.energies, strict=True):
         k = math.sqrt(2 * RETURNING * energy)
         widest = mesh.widest_cell(d)
@@ -193,7 +193,7 @@ def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
 
 def _reflected_at_rest(plan: Plan) -> str | None:
     """Of a free state, with no field to speed it up."""
-    initial, mesh = plan.initial, plan.system.mesh
+    initial, mesh = plan.initial, plan.system.mesh.frame
     if initial.threshold is None or initial.energy <= initial.threshold:
         return None
     k = math.sqrt(2 * initial.mass * (initial.energy - initial.threshold))

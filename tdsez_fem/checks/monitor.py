@@ -22,6 +22,7 @@ from .plan import Plan
 _GREATEST_ANGLE = {2: 0.54, 4: 1.0}
 _DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
 _LAG = 0.01  # of the field's force
+_AT_THE_EDGE = 1e-4  # of the norm, in the highest l or m
 _DRIFT = 1e-7  # of the norm
 _ABSORBED = 1e-8  # of the norm: the loss that shows a wave to have met the absorber
 
@@ -46,6 +47,7 @@ class RunMonitor:
         self._coarsest = max(1, 4 * self._coarseness_of(plan.state).item()) if is_native else 1
         in_velocity_gauge = bool(plan.driven.drive.gauge_axes)
         self._may_lag = in_velocity_gauge and plan.method.order > 2 and "acceleration" in series
+        self._edge = plan.operators.edge(plan.schedule.ever_on("field"))
         self._warned: set[str] = set()
         self._dephasing, self._last_time = 0.0, math.nan
 
@@ -74,6 +76,9 @@ class RunMonitor:
             "the mesh is too coarse for the wavefunction's wavelength {when}, so it moves at "
             "the wrong speed. Use more cells or a higher degree",
         )
+        for limit, projector in self._edge.items():
+            if limit not in self._warned:
+                self._check_edge(times, limit, states.expectation(projector, keep=False).real)
         if pending.if_excited and "dt" not in self._warned:
             A = self._schedule.at_times.vector_potential[steps]
             energies = self._driven.mean(states, self._driven.hamiltonian.static, A)
@@ -120,6 +125,16 @@ class RunMonitor:
                 f"out of phase. Use {time_step.advice(self._method, shorter)}",
             )
 
+    def _check_edge(self, times: Array, limit: str, shares: Array) -> None:
+        """Given the norm in the waves from which the field would lead beyond a limit."""
+        self._once(
+            times,
+            limit,
+            shares > _AT_THE_EDGE * self._norm,
+            f"{limit} is too small {{when}}: the field has driven {shares.max() / self._norm:.0e} of "
+            f"the norm to the highest {limit[0]}, from which it is turned back. Raise {limit}",
+        )
+
     def _check_lag(self, step: int, state: StateCache) -> None:
         signals = self._schedule.at_times.at(slice(step, step + 1))
         f = self._driven.drive.coefficients(signals)
@@ -153,4 +168,6 @@ def _coarseness(system: System) -> Operator:
     def weight(axis: int, points: Points) -> Array:
         return (mesh.widths_at(axis, points[axis], points.cells) / limit) ** 2
 
-    return Operator(tuple(Term(partial(weight, d), d, d) for d in range(mesh.dimension)))
+    weights = [partial(weight, d) for d in range(mesh.dimension)]
+    axes = range(mesh.frame.dimension)
+    return Operator(tuple(Term(weights[mesh.coordinate_along(d)], d, d) for d in axes))

@@ -127,7 +127,7 @@ class ProductSamples:
             V = system.V.unchecked(points)
             V = sampled(V + system.centrifugal(points) if system.azimuthal else V)
         V = np.nan_to_num(V, nan=0, posinf=1e200, neginf=0)
-        mean_mu, least_V = mu.mean(axis=1), V.min(axis=1)
+        mean_mu = mu.mean(axis=1)
         w = axis.coordinate.volume_weight(along.x).reshape(len(widths), p + 3, 1)
 
         # Galerkin's equations clear δ of all degrees below p in a Lagrange cell. Dropping those
@@ -140,21 +140,33 @@ class ProductSamples:
             weights /= self._dimension**2
 
         errors = np.zeros((len(energies), len(widths)))
-        for error, energy, block in zip(errors, energies, self._blocks, strict=True):
+        x = along.x.reshape(len(widths), p + 3, 1)
+        for n, (error, block) in enumerate(zip(errors, self._blocks, strict=True)):
             lines, curvature = self._lines(block, d)
-            barrier = np.maximum(least_V - energy, 0)
+            energy = energies[n] - self._barrier(n, x, mu)  # what is left for the motion along x
+            barrier = np.maximum((V - energy).min(axis=1), 0)
             tallest = np.minimum(2 * barrier + _HARD_CORE * kinetic, _HARD_WALL * kinetic)
-            source = np.minimum(V - energy, tallest[:, None])
-            source = source * by_cell(along.value @ lines)
+            psi = by_cell(along.value @ lines)
+            source = np.minimum(V - energy, tallest[:, None]) * psi
             if curvature is not None:
                 source -= mu * by_cell(along.value @ curvature)
-            flux = mu * by_cell(along.slope @ lines)
+            flux, source = self._flux_and_source(x, mu, psi, by_cell(along.slope @ lines), source)
             mismatch = of_flux @ (w * flux) - h[..., None] / 2 * (of_source @ (w * source))
             # Within a barrier, ψ yields less to the same mismatch.
             stiffening = 1 + barrier / kinetic
             error[:] = np.sum(weights / stiffening * np.sum(np.abs(mismatch) ** 2, axis=1), axis=1)
         total = parallel.total(errors) if self._dimension > 1 else errors
         return _SliceErrors(system, total, widths, centres, d)
+
+    def _barrier(self, state: int, x: Array, half_mu: Array) -> Array | float:
+        """A potential that is a state's own."""
+        return 0.0
+
+    def _flux_and_source(
+        self, x: Array, half_mu: Array, psi: Array, slope: Array, source: Array
+    ) -> tuple[Array, Array]:
+        """σ and its exact derivative, given g."""
+        return half_mu * slope, source
 
     def _on_lines(self, d: int, x: Array) -> tuple[Points, Array]:
         """The points at x on this rank's lines along axis d, and each line's cross-section."""

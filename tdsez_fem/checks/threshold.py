@@ -47,10 +47,10 @@ def vacuum_level(system: System, energy: float, at_wall: float | None) -> float 
     mesh = system.mesh
     if at_wall is None or isinstance(system.potential, Mapping):
         return at_wall
-    both_ways = np.kron(np.eye(mesh.dimension), [1, -1])  # columns +x, −x, +y, ...
-    far = mesh.bounds.mean(axis=1, keepdims=True) + _FAR * both_ways
+    both_ways = np.kron(np.eye(mesh.frame.dimension), [1, -1])  # columns +x, −x, +y, ...
+    far = mesh.frame.bounds.mean(axis=1, keepdims=True) + _FAR * both_ways
     try:
-        limits = np.ravel(system.V.unchecked(Points(list(far))))
+        limits = np.ravel(system.V.unchecked(Points(mesh.from_frame(list(far)))))
     except ValueError:  # a function that is defined on the mesh alone
         return at_wall
     if np.all(limits - at_wall > 1e9 * abs(at_wall - energy)):  # a trap, which nothing leaves

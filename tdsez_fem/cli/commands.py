@@ -83,7 +83,11 @@ def _read(options: Namespace) -> Job:
 
 def _summary(job: Job) -> str:
     deck, system = job.deck, job.system
-    basis = {"bspline": "B-splines", "lagrange": "Lagrange elements"}[system.basis]
+    basis = {
+        "bspline": "B-splines",
+        "lagrange": "Lagrange elements",
+        "lobatto": "Lobatto elements",
+    }[system.basis]
     rows = {
         "deck": f"{deck.path} (legacy)" if deck.legacy else str(deck.path),
         "mesh": repr(system.mesh),

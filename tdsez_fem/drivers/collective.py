@@ -9,7 +9,6 @@ from typing import Any, TypeGuard
 
 from ..engines.building import each_rank_does_all
 from ..errors import one_of
-from ..model.coefficient import Coefficient
 from ..model.fields import timeline
 from ..model.fields.laser import Laser
 from ..model.fields.perturbations import perturbations_of
@@ -74,8 +73,7 @@ def _differences(arguments: Mapping[str, Any]) -> dict[str, int]:
             with suppress(ValueError, TypeError, ArithmeticError):  # the run will say why
                 inputs |= _drive(arguments)
             if callable(initial) and not isinstance(initial, Wavefunction | Gaussian):
-                f = Coefficient("initial", initial, system.mesh.coordinates, dtype=complex)
-                inputs["initial"] = rank_samples.of_coefficient(f, system)
+                inputs["initial"] = rank_samples.of_initial(initial, system)
     found |= comparison.differences(inputs)
     if found.keys() & {"dt", "until", "method"}:  # the field was then compared at different times
         found.pop("laser", None)

@@ -1,6 +1,7 @@
 """The stationary Schrödinger equation."""
 
 import os
+from collections.abc import Iterable
 
 from ..checks import discontinuities, memory, semiconductor
 from ..engines.building import engine_of, operators
@@ -18,6 +19,8 @@ def eigenstates(
     count: int,
     *,
     near: float | None = None,
+    l: int | Iterable[int] | None = None,
+    m: int | Iterable[int] | None = None,
     whole_levels: bool = False,
     out: str | os.PathLike[str] | None = None,
     memory_limit: float | None = None,
@@ -28,6 +31,7 @@ def eigenstates(
 
     Args:
         near: An energy, in hartree.
+        l, m: On a radial mesh, take only the states with this number, or with one of these.
         whole_levels: Return more than `count` states rather than cut a degenerate level, or one
             that only the mesh's error splits.
         out: A directory to store them in.
@@ -36,12 +40,13 @@ def eigenstates(
     """
     count = whole_number("count", count)
     near = None if near is None else finite_number("near", near)
+    selection = levels.selection_of(system, l, m)
     work = memory.Work(engine=engine_of(system), sought=count, near=near is not None)
     memory.check(system, work, memory_limit)
     if out is None:
-        return _solve_and_warn(system, count, near, whole_levels, memory_limit)
+        return _solve_and_warn(system, count, near, selection, whole_levels, memory_limit)
     with Directory.claim(out) as directory:
-        states = _solve_and_warn(system, count, near, whole_levels, memory_limit)
+        states = _solve_and_warn(system, count, near, selection, whole_levels, memory_limit)
         # A script that is run again to resume comes here first, and must find its run in place.
         if not eigendata.belong_to_run(directory, states):
             directory.set_aside(keep_states=False)
@@ -50,11 +55,18 @@ def eigenstates(
 
 
 def _solve_and_warn(
-    system: System, count: int, near: float | None, whole: bool, memory_limit: float | None
+    system: System,
+    count: int,
+    near: float | None,
+    selection: levels.Selection,
+    whole: bool,
+    memory_limit: float | None,
 ) -> States:
     operators(system)  # which refuses a coefficient that fails, before any check samples it
     discontinuities.check(system)
     semiconductor.check_units(system, near=near)
-    states = levels.solve(system, count, near, whole=whole, memory_limit=memory_limit).warned()
+    states = levels.solve(
+        system, count, near, selection, whole=whole, memory_limit=memory_limit
+    ).warned()
     semiconductor.check_levels(system, states.energies, states, lowest=near is None)
     return states

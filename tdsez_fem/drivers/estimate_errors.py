@@ -80,10 +80,11 @@ def _graded(system: System) -> Mesh:
 
 def _same_levels(states: States, finer: System) -> Array:
     if states.numbers is not None:
-        return solve(finer, int(states.numbers.max()) + 1).states.energies[states.numbers]
+        count = int(states.numbers.max()) + 1
+        return solve(finer, count, None, states.selection).states.energies[states.numbers]
     centre, count = (states.energies.min() + states.energies.max()) / 2, len(states) + 2
     while True:
-        energies = solve(finer, count, centre).states.energies
+        energies = solve(finer, count, centre, states.selection).states.energies
         if np.abs(energies - centre).max() > np.ptp(states.energies) / 2:
             return energies[
                 linear_sum_assignment(np.subtract.outer(states.energies, energies) ** 2)[1]

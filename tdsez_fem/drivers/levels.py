@@ -1,7 +1,10 @@
 """Finds and examines the states of a system, on another engine if its own cannot do it."""
 
+import numbers
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,15 +12,51 @@ from ..arrays import Array
 from ..checks import memory
 from ..checks.eigenstates import Examination
 from ..checks.levels import POOR
+from ..checks.threshold import threshold
 from ..engines import choice
 from ..engines.building import operators
 from ..errors import ConvergenceError, warn
+from ..meshes.radial import RadialMesh
 from ..model.system import System
 from ..operators.interface import Operators
 from ..results.states import States
 from ..runtime.progress import note
 from ..solvers import eigen
 from ..solvers.conventions import level_widths, runs
+
+type Selection = Mapping[str, list[int]]
+"""The values of "l" and of "m" that are asked for. One that is left out may have any."""
+
+_ALL: Selection = MappingProxyType({})
+
+
+def selection_of(system: System, l: Any, m: Any) -> Selection:
+    """From the arguments of `eigenstates`, which it checks."""
+    mesh, given = system.mesh, {name: v for name, v in (("l", l), ("m", m)) if v is not None}
+    if not given:
+        return _ALL
+    if not isinstance(mesh, RadialMesh):
+        raise ValueError(
+            f"{next(iter(given))}= needs a mesh from meshes.radial; a cylinder has "
+            "System(azimuthal=), and a box states.by_angular_momentum()"
+        )
+    selection = {}
+    for name, value in given.items():
+        values = (
+            list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        )
+        limit = getattr(mesh, f"{name}_max")
+        if any(isinstance(v, bool) or not isinstance(v, numbers.Integral) for v in values):
+            raise ValueError(f"{name} must be a whole number or a list of those, not {value!r}")
+        if name == "l" and min(values, default=0) < 0:
+            raise ValueError(f"l cannot be negative, but is {value!r}")
+        if max(map(abs, values), default=0) > limit:
+            raise ValueError(f"{name} = {value!r} exceeds the mesh's {name}_max = {limit}")
+        selection[name] = sorted(set(map(int, values)))
+    highest = max(selection.get("l", [mesh.l_max]), default=-1)
+    if not any(abs(each) <= highest for each in selection.get("m", [0])):
+        raise ValueError(f"no state has l = {l!r} and m = {m!r}; |m| is at most l")
+    return selection
 
 
 class Solution(NamedTuple):
@@ -35,13 +74,18 @@ def solve(
     system: System,
     count: int,
     near: float | None = None,
+    selection: Selection = _ALL,
     *,
     whole: bool = False,
     memory_limit: float | None = None,
 ) -> Solution:
     """As `eigenstates`, for a caller that may try several times before it tells the user."""
-    slack = POOR if whole and system.mesh.dimension > 1 else 0.0  # on a line no level is degenerate
-    ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
+    on_a_line = system.mesh.frame.dimension == 1  # where no level is degenerate
+    slack = POOR if whole and not on_a_line else 0.0
+    if isinstance(system.mesh, RadialMesh):
+        ops, pairs = _by_waves(system, eigen.Goal(count, near, slack), selection, whole)
+    else:
+        ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
     functions = [ops.basis.wavefunction(row) for row in pairs.vectors]
     examination = Examination(ops, pairs, functions, lowest=near is None)
     kept = _whole_levels(pairs, count, near, examination) if slack else np.arange(len(functions))
@@ -49,12 +93,57 @@ def solve(
         pairs, functions = pairs.pick(kept), [functions[n] for n in kept]
         examination = Examination(ops, pairs, functions, lowest=near is None)
 
-    numbers = np.arange(len(functions)) if near is None else None
+    places = np.arange(len(functions)) if near is None else None
     states = States(
-        system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=numbers
+        system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=places
     )
+    problems = examination.problems()
+    if isinstance(system.mesh, RadialMesh):
+        states = _labelled(states, ops, pairs, selection)
+        problems += _beyond_l_max(states, ops, pairs)
     # Whoever asks for every state of a basis wants the matrix's own spectrum.
-    return Solution(states, examination.problems() if count < ops.basis.size else [])
+    return Solution(states, problems if count < ops.basis.size else [])
+
+
+def _by_waves(
+    system: System, goal: eigen.Goal, selection: Selection, whole: bool
+) -> tuple[Operators, eigen.Eigenpairs]:
+    from ..solvers import partial_waves  # it loads Numba
+
+    ops: Any = operators(system)
+    waves = ops.basis.space.waves
+    ls = selection.get("l", range(waves.l_max + 1))
+    ms = selection.get("m", range(-waves.m_max, waves.m_max + 1))
+    return ops, partial_waves.solve(ops, goal, ls, ms, whole=whole)
+
+
+def _labelled(states: States, ops: Any, pairs: eigen.Eigenpairs, selection: Selection) -> States:
+    from ..solvers import partial_waves
+
+    labels = partial_waves.quantum_numbers(ops, pairs)
+    momenta = labels[:, 2].astype(float)
+    return replace(
+        states, quantum_numbers=labels, angular_momenta=momenta, selection=dict(selection)
+    )
+
+
+def _beyond_l_max(states: States, ops: Any, pairs: eigen.Eigenpairs) -> list[str]:
+    """Whether the lowest states lack a bound one. A mesh of s waves alone is taken to be meant."""
+    from ..solvers import partial_waves
+
+    l_max = ops.basis.space.waves.l_max
+    if l_max == 0 or "l" in states.selection or states.near is not None:
+        return []
+    continuum = threshold(states.system, pairs.energies[0])
+    highest = pairs.energies[-1] - POOR * pairs.kinetic[-1]
+    if not partial_waves.lacks_levels_below(
+        ops, min(highest, np.inf if continuum is None else continuum)
+    ):
+        return []
+    return [
+        f"l_max = {l_max} is too small for the lowest {len(states)} states: a level with l = "
+        f"{l_max + 1} lies among them. Raise l_max, or say which you want by l="
+    ]
 
 
 def _eigenpairs(

@@ -46,7 +46,7 @@ class Problem:
 def discretise(request: Request) -> Problem:
     """Build H(t) on the system's engine, within the mirrors that it and the initial state keep."""
     system = request.system
-    whole = operators(system)
+    whole = operators(system, split=request.splits)
     discontinuities.check(system)
     schedule = request.schedule()
     profiles = [perturbation.profile for perturbation in request.perturbations]

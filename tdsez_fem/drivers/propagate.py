@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from ..checks import forecast, memory, missed_pulse, semiconductor
 from ..checks.monitor import RunMonitor
-from ..checks.plan import InitialSummary, Plan
+from ..checks.plan import Plan
+from ..checks.splitting import SplittingCheck
 from ..engines.building import engine_of
 from ..model.absorber import Absorber
 from ..model.coefficient import Formula
@@ -18,11 +19,18 @@ from ..observables.record import Record, pacing_of, selection
 from ..observables.targets import Targets
 from ..results.run import Run
 from ..solvers.methods import METHODS
+from ..solvers.split_steps import SplitStepper
 from ..solvers.steppers import Stepper
 from ..spaces.wavefunction import Wavefunction
 from . import collective, projection
 from .problem import Problem, discretise
-from .recorders import MonitorRecorder, Recorder, SeriesRecorder, SnapshotRecorder
+from .recorders import (
+    MonitorRecorder,
+    Recorder,
+    SeriesRecorder,
+    SnapshotRecorder,
+    SplittingRecorder,
+)
 from .request import Request
 from .resumption import Opening, open_run
 from .time_loop import TimeLoop
@@ -59,7 +67,8 @@ def propagate(
             wavefunctions keep their length-gauge meaning in both.
         dt: The step. The last one is shortened to end at `until`.
         until: The time at the end; by default the pulse's.
-        method: "cn" (Crank-Nicolson), "pade22" or "magnus4".
+        method: "cn" (Crank-Nicolson), "pade22" or "magnus4"; or "split", Strang's splitting, on
+            Lobatto's basis.
         absorber: A layer that takes up what would reflect from the walls.
         project: The states whose amplitudes are recorded: `States`, a wavefunction or a list.
         record: What to record and how often; by default everything at every step.
@@ -81,18 +90,19 @@ def propagate(
 
     # Build H(t) and the first vector, and warn of what can be foreseen.
     problem = discretise(request)
-    summary, monitor = _foresee(request, problem, names)
+    plan, monitor = _foresee(request, problem, names)
 
     # Start the run or take up the stored one, and step to the end.
-    with open_run(request, problem, summary, states, out, resume=resume) as opening:
-        run = opening.complete or _step_to_the_end(request, problem, names, monitor, opening)
+    with open_run(request, problem, plan.initial, states, out, resume=resume) as opening:
+        run = opening.complete or _step_to_the_end(request, problem, names, plan, monitor, opening)
     missed_pulse.remember(request.laser, run.final)
     return replace(run, system=system, states=states)
 
 
 def _check_memory(request: Request, project: object, limit: float | None, *, stored: bool) -> None:
     work = memory.Work(
-        engine=engine_of(request.system),
+        engine=engine_of(request.system, split=request.splits),
+        split=request.splits,
         steps=request.steps,
         record=request.record,
         projected=len(project) if isinstance(project, Sized) else int(project is not None),
@@ -105,9 +115,7 @@ def _check_memory(request: Request, project: object, limit: float | None, *, sto
     memory.check_run(request.system, work, limit, request.initial, request.laser, profiles, span)
 
 
-def _foresee(
-    request: Request, problem: Problem, names: list[str]
-) -> tuple[InitialSummary, RunMonitor]:
+def _foresee(request: Request, problem: Problem, names: list[str]) -> tuple[Plan, RunMonitor]:
     """Give the warnings that need no step, and set up the watch for those that do."""
     initial, schedule = request.initial, problem.schedule
     missed_pulse.check(request.laser, initial)
@@ -123,11 +131,16 @@ def _foresee(
         request.absorber,
     )
     pending = forecast.forecast(plan)
-    return plan.initial, RunMonitor(plan, request.dt, pending, names, is_native=is_native)
+    return plan, RunMonitor(plan, request.dt, pending, names, is_native=is_native)
 
 
 def _step_to_the_end(
-    request: Request, problem: Problem, names: list[str], monitor: RunMonitor, opening: Opening
+    request: Request,
+    problem: Problem,
+    names: list[str],
+    plan: Plan,
+    monitor: RunMonitor,
+    opening: Opening,
 ) -> Run:
     record, journal, operators = request.record, opening.journal, problem.operators
     # A resumed run measures against its stored states, so that its rows join without a seam.
@@ -135,13 +148,25 @@ def _step_to_the_end(
         operators.basis.from_stored(opening.initial.block) if opening.initial else problem.initial
     )
     targets = Targets(opening.states or (), problem.whole, operators)
-    observer = Observer(names, problem.driven, problem.schedule, first, targets)
+    only_drive_kicks = request.splits and not operators.splits_potential
+    kick_spacing = request.dt if only_drive_kicks else 0.0
+    observer = Observer(names, problem.driven, problem.schedule, first, targets, kick_spacing)
 
     recorders: list[Recorder] = [SeriesRecorder(observer, journal, record.every)]
     if record.snapshots:
         recorders.append(SnapshotRecorder(problem, journal, record.snapshots))
     recorders.append(MonitorRecorder(problem, monitor, journal))
 
-    stepper = Stepper(operators, problem.driven.hamiltonian, METHODS[request.method], request.steps)
+    stepper = _stepper(request, problem)
+    if isinstance(stepper, SplitStepper):
+        recorders.append(SplittingRecorder(SplittingCheck(plan, stepper, request.dt)))
     loop = TimeLoop(problem, stepper, recorders, journal, opening.interrupts, pacing_of(record))
     return journal.finish(loop.run(opening.checkpoint))
+
+
+def _stepper(request: Request, problem: Problem) -> Stepper | SplitStepper:
+    operators, H, method = problem.operators, problem.driven.hamiltonian, METHODS[request.method]
+    if not method.splits:
+        return Stepper(operators, H, method, request.steps)
+    f = problem.driven.drive.coefficients(problem.schedule.at_times.at(0))
+    return SplitStepper(operators, H, method, float(request.dt), problem.state(problem.initial), f)

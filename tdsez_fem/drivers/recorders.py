@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks.monitor import RunMonitor
+from ..checks.splitting import SplittingCheck
 from ..observables.measurement import Observer
 from ..operators.basis import Basis
 from ..operators.state_cache import StateCache
@@ -92,3 +93,16 @@ class MonitorRecorder(Recorder):
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         self._monitor.restore(saved)
+
+
+class SplittingRecorder(Recorder):
+    """Has the error of a split step estimated."""
+
+    stride = 40  # an estimate costs three steps
+
+    def __init__(self, check: SplittingCheck) -> None:
+        self._check = check
+
+    def record(self, batch: Batch, due: Array) -> None:
+        for n in due:
+            self._check.check(int(batch.steps[n]), batch.states.pick([n]))

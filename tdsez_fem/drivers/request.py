@@ -75,6 +75,10 @@ class Request:
         )
 
     @property
+    def splits(self) -> bool:
+        return METHODS[self.method].splits
+
+    @property
     def steps(self) -> int:
         return timeline.step_count(self.start, self.dt, self.end)
 
@@ -86,7 +90,7 @@ class Request:
         """
         first_A = None
         if self.gauge == "velocity":
-            first_A = np.zeros(self.system.mesh.dimension)
+            first_A = np.zeros(self.system.mesh.frame.dimension)
             carried = (
                 self.initial.vector_potential if isinstance(self.initial, Wavefunction) else ()
             )

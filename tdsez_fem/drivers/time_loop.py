@@ -13,6 +13,7 @@ from ..operators.state_cache import StateCache
 from ..runtime import parallel, threads
 from ..runtime.interrupts import Interrupts
 from ..runtime.progress import Progress, note
+from ..solvers.split_steps import SplitStepper
 from ..solvers.steppers import Stepper
 from ..spaces.wavefunction import Wavefunction
 from ..storage.checkpoints import Checkpoint
@@ -37,7 +38,7 @@ class TimeLoop:
     def __init__(
         self,
         problem: Problem,
-        stepper: Stepper,
+        stepper: Stepper | SplitStepper,
         recorders: Sequence[Recorder],
         journal: Journal,
         interrupts: Interrupts | None,

@@ -20,7 +20,8 @@ from .sparse import Mat, Sampled, SparseBasis, summed
 
 class FiniteElementBasis(SparseBasis):
     def __init__(self, space: Space, gauss_points: int, comm: Any) -> None:
-        self._assembler = Assembler(space.mesh, space.degree, gauss_points, comm)
+        lobatto = space.basis == "lobatto"
+        self._assembler = Assembler(space.mesh, space.degree, gauss_points, comm, lobatto=lobatto)
         self._unknowns = Unknowns(space, self._assembler)
         super().__init__(space, self._unknowns.index, comm)
 

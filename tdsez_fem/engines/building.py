@@ -12,6 +12,7 @@ from ..runtime import comparison, native, parallel
 from ..runtime.backend import PETSc
 from ..spaces import rank_samples
 from ..spaces.product import ProductSpace
+from ..spaces.radial import RadialSpace
 from ..spaces.wavefunction import space_of
 from . import choice, gpu
 from .assembled import FiniteElementBasis
@@ -26,12 +27,26 @@ def _spline_basis(space: ProductSpace, gauss_points: int, comm: Any) -> Discreti
     return SplineBasis(space, gauss_points, comm)
 
 
+def _nodal_basis(space: ProductSpace, gauss_points: int, comm: Any) -> Discretisation:
+    from .nodal.box import BoxBasis  # likewise
+
+    return BoxBasis.of(space, gauss_points, comm)
+
+
+def _wave_basis(space: RadialSpace, gauss_points: int, comm: Any) -> Discretisation:
+    from .nodal.waves import WaveBasis  # likewise
+
+    return WaveBasis.of(space, gauss_points, comm)
+
+
 # Each takes a space, the number of Gauss points, and a communicator.
 DISCRETISATIONS: dict[Implementation, Callable[[Any, int, Any], Discretisation]] = {
     Implementation.ASSEMBLED: FiniteElementBasis,
     Implementation.SPLINE_MATRICES: _spline_basis,
     Implementation.BANDED: BandedBasis,
     Implementation.TENSOR: TensorDiscretisation,
+    Implementation.NODAL: _nodal_basis,
+    Implementation.PARTIAL_WAVES: _wave_basis,
 }
 
 
@@ -53,12 +68,12 @@ _last = _Last()
 parallel.on_leaving_group(_last.forget)  # freeing a matrix takes all the ranks that made it
 
 
-def engine_of(system: System) -> str:
+def engine_of(system: System, *, split: bool = False) -> str:
     """The name of the engine that a system gets, under PETSc's present options."""
     if not isinstance(system, System):
         raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
     gpu.claim_options()
-    return choice.choose(system, PETSc.Options().getAll())
+    return choice.choose(system, PETSc.Options().getAll(), split=split)
 
 
 def each_rank_does_all(system: System) -> bool:
@@ -66,14 +81,15 @@ def each_rank_does_all(system: System) -> bool:
     return choice.implementation(system, engine_of(system)) is Implementation.BANDED
 
 
-def operators(system: System) -> Operators:
+def operators(system: System, *, split: bool = False) -> Operators:
     """The operators of a system, on the communicator that the work has been handed.
 
     A second call for one system returns the same ones. A system that differs only in its potential,
-    its mass or its terms gets new ones on the same discretisation.
+    its mass or its terms gets new ones on the same discretisation. `split` asks for those that
+    `method="split"` needs.
     """
     native.settle()
-    implementation = choice.implementation(system, engine_of(system))
+    implementation = choice.implementation(system, engine_of(system, split=split), split=split)
     with parallel.agreed():
         system.check_unchanged()
     if found := rank_samples.system_differences(system):

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..meshes.product import ProductMesh
+from ..meshes.radial import RadialMesh
 from ..model.coefficient import Points
 from ..model.system import System
 from ..runtime import parallel
@@ -41,11 +42,28 @@ class Implementation(Enum):
     SPLINE_MATRICES = auto()
     """The assembled engine for B-splines in 3D."""
     ASSEMBLED = auto()
+    NODAL = auto()
+    """The tensor engine under `method="split"`, in a box or a cylinder."""
+    PARTIAL_WAVES = auto()
+    """The tensor engine on a radial mesh."""
 
 
-def choose(system: System, petsc_options: Iterable[str]) -> str:
-    """The name "tensor" or "assembled", given the names of the PETSc options that are set."""
+def choose(system: System, petsc_options: Iterable[str], *, split: bool = False) -> str:
+    """The name "tensor" or "assembled", given the names of the PETSc options that are set.
+
+    Args:
+        split: Whether it is for a run by `method="split"`.
+    """
     options = needing_matrices(system, petsc_options)
+    if split:
+        _check_splittable(system)
+    if split or "assembled" not in system.possible_engines:
+        if options:
+            subject = "method='split'" if split else "a radial mesh"
+            raise ValueError(
+                f"the PETSc option -{options[0]} needs a stored matrix, which {subject} does not have"
+            )
+        return "tensor"
     if system.engine == "tensor" and options:
         raise ValueError(
             f"the PETSc option -{options[0]} needs a stored matrix, which engine='tensor' does not "
@@ -61,8 +79,24 @@ def choose(system: System, petsc_options: Iterable[str]) -> str:
     return "assembled" if too_long or parallel.on_root(lambda: _is_stiff(system)) else "tensor"
 
 
-def implementation(system: System, engine: str) -> Implementation:
+def _check_splittable(system: System) -> None:
+    if system.terms:
+        raise ValueError("method='split' cannot take a system's terms apart; use method='pade22'")
+    if not system.is_lobatto:
+        needed = "basis='lobatto'"
+        if "tensor" not in system.possible_engines:
+            needed += " on a box, a cylinder or a radial mesh"
+        raise ValueError(f"method='split' needs a System with {needed}; or use method='pade22'")
+    if system.engine == "assembled":
+        raise ValueError("method='split' works axis by axis; use engine='tensor' or 'auto'")
+
+
+def implementation(system: System, engine: str, *, split: bool = False) -> Implementation:
     """Of the engine that `choose` has named."""
+    if isinstance(system.mesh, RadialMesh):
+        return Implementation.PARTIAL_WAVES
+    if split:
+        return Implementation.NODAL
     if engine == "tensor":
         return Implementation.BANDED if system.mesh.dimension == 1 else Implementation.TENSOR
     if system.basis == "bspline" and system.mesh.dimension == 3 and not system.terms:
@@ -85,7 +119,7 @@ def may_factorise_instead(system: System, unknowns: int) -> bool:
 def needing_matrices(system: System, petsc_options: Iterable[str]) -> tuple[str, ...]:
     """Those of some options' names that only the assembled engine can follow."""
     prefixes: tuple[str, ...] = ("pc_", "st_pc_", "sub_", "mat_mumps", "st_mat_mumps", GPU_OPTION)
-    if system.mesh.dimension == 1:  # the banded solve has no KSP to take them
+    if system.mesh.frame.dimension == 1:  # the banded solve has no KSP to take them
         prefixes += ("ksp_type",)
     return tuple(sorted(name for name in petsc_options if name.startswith(prefixes)))
 

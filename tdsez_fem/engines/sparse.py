@@ -138,7 +138,7 @@ class SparseOperators(Operators):
     basis: SparseBasis
 
     def __init__(self, system: System, basis: SparseBasis) -> None:
-        V, mu = basis.sample(system.V), basis.sample(system.inverse_mass)
+        V, mu = map(basis.sample, (basis.space.off_the_walls(system.V), system.inverse_mass))
         (least_V, _), (least_mu, greatest_mu) = _extremes(V), _extremes(mu)
         super().__init__(system, basis, least_V, least_mu)
         ceiling = least_V + tallest_wall(system, greatest_mu)

@@ -80,8 +80,12 @@ def absorbing_potential(absorber: Absorber, system: System) -> PointFunction:
                 f"{name} axis of length {length:g}; enlarge the box or raise k_min"
             )
 
+    # Lobatto's rule has a point on the wall, which must keep off the pole there.
+    p = system.order
+    nearest = mesh.cell_widths().min() / (p * (p + 1)) if system.is_lobatto else 0.0
+
     def W(points: Points) -> Array:
-        profiles = (absorber.profile(face.distance(points.coordinates)) for face in faces)
-        return sum(profiles) / system.m(points)
+        distances = (np.maximum(face.distance(points.coordinates), nearest) for face in faces)
+        return sum(map(absorber.profile, distances)) / system.m(points)
 
     return W

@@ -94,12 +94,15 @@ class ProductBoundary(Boundary):
         else:
             kind = wall_named("walls", walls).name
             kinds = {face.name: kind for face in mesh.plane_faces if face.has_area}
-        regular = DIRICHLET if azimuthal else NEUMANN  # on an axis of symmetry, ψ ∝ ρ^|l|
+        vanishes = mesh.coordinate_system.vanishes_without_area(azimuthal)
+        regular = DIRICHLET if vanishes else NEUMANN
         for face in mesh.plane_faces:
             if not face.has_area and kinds.setdefault(face.name, regular.name) != regular.name:
+                reason = f"the axis and no wall: azimuthal = {azimuthal} makes it {regular.name!r}"
+                if mesh.dimension == 1:
+                    reason = "the centre and no wall"
                 raise ValueError(
-                    f"{face.coordinate.name} = 0 is the axis and no wall: azimuthal = {azimuthal} "
-                    f"makes it {regular.name!r}. Name the outer wall alone, as "
+                    f"{face.coordinate.name} = 0 is {reason}. Name the outer wall alone, as "
                     f"{face.opposite.name!r}"
                 )
         return cls._by_name(mesh, kinds)

@@ -22,6 +22,13 @@ class Points:
     coordinates: Sequence[Array]
     cells: Array | None = None
     """On an unstructured mesh, the cell that each point is in."""
+    frame: Sequence[Array] | None = None
+    """The coordinates in the mesh's `frame`, if those are others, and the sampler knows them."""
+
+    @property
+    def in_frame(self) -> "Points":
+        """The points as a wavefunction takes them."""
+        return self if self.frame is None else Points(self.frame)
 
     def __getitem__(self, axis: int) -> Array:
         return self.coordinates[axis]

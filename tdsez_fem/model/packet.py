@@ -1,5 +1,7 @@
-"""A Gaussian wave packet, to start a run from."""
+"""What a run may start from, besides a wavefunction: a Gaussian packet, or any formula."""
 
+import inspect
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import finite_number, positive_number
 from ..meshes.coordinates import CoordinateSystem
-from .coefficient import PointFunction
+from ..meshes.interface import Mesh
+from .coefficient import Coefficient, Formula, PointFunction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,7 @@ class Gaussian:
     def in_coordinates(self, coordinate_system: CoordinateSystem) -> PointFunction:
         """The packet in space as a function of a mesh's points, if it has the mesh's symmetry."""
         coordinate_system.check_packet(*self._parameters(len(coordinate_system.directions)))
-        return lambda points: self(*coordinate_system.place_in_space(points.coordinates))
+        return lambda points: self(*coordinate_system.place_in_space(points.in_frame.coordinates))
 
     def _parameters(self, dimension: int) -> list[Array]:
         return [self._by_axis(name, dimension) for name in ("centre", "momentum", "width")]
@@ -55,3 +58,24 @@ class Gaussian:
             axes = ", ".join("xyz"[:dimension])
             raise ValueError(f"the packet's {name} has {values.size} entries, but needs ({axes})")
         return np.broadcast_to(values, dimension)
+
+
+def initial_function(initial: Formula, mesh: Mesh) -> PointFunction:
+    """On a radial mesh it is a formula of x, y and z, or a Python function of r alone."""
+    if isinstance(initial, Gaussian):  # it broadcasts, which spares copies of the grid
+        return initial.in_coordinates(mesh.coordinate_system)
+    if mesh.frame is mesh or _takes_only(initial, mesh.dimension):
+        return Coefficient("initial", initial, mesh.coordinates, dtype=complex)
+    f = Coefficient("initial", initial, mesh.frame.coordinates, dtype=complex)
+    return lambda points: f(points.in_frame)
+
+
+def _takes_only(f: Formula, count: int) -> bool:
+    """Whether it is a Python function that needs no more than so many arguments."""
+    if isinstance(f, np.ufunc):
+        return f.nin == count
+    with suppress(TypeError, ValueError):  # it is no function, has no signature, or needs more
+        signature = inspect.signature(f)  # type: ignore[arg-type]
+        signature.bind(*range(count))
+        return all(p.kind is not p.VAR_POSITIONAL for p in signature.parameters.values())
+    return False

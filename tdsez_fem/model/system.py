@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import one_of, whole_number
 from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh
+from ..meshes.radial import RadialMesh
 from ..meshes.unstructured import UnstructuredMesh
 from . import change_detection, slips
 from .boundary import Boundary, ProductBoundary, UnstructuredBoundary, Walls
@@ -31,13 +32,14 @@ class _MeshKind(NamedTuple):
     default_degrees: Mapping[int, int]
     """By the number of coordinates."""
     bases: tuple[str, ...]
+    """The first is the default."""
     engines: tuple[str, ...]
 
 
+_BASES = "lagrange", "lobatto", "bspline"
 _MESH_KINDS = {
-    ProductMesh: _MeshKind(
-        ProductBoundary, {1: 8, 2: 6, 3: 4}, ("lagrange", "bspline"), ("assembled", "tensor")
-    ),
+    RadialMesh: _MeshKind(ProductBoundary, {1: 8}, ("lobatto", "lagrange", "bspline"), ("tensor",)),
+    ProductMesh: _MeshKind(ProductBoundary, {1: 8, 2: 6, 3: 4}, _BASES, ("assembled", "tensor")),
     UnstructuredMesh: _MeshKind(
         UnstructuredBoundary, {1: 3, 2: 3, 3: 3}, ("lagrange",), ("assembled",)
     ),
@@ -49,17 +51,19 @@ class System:
     """One particle with H = −½ ∇·(m⁻¹ ∇) + V, on a mesh. Everything is in atomic units.
 
     Args:
-        mesh: From `meshes.box`, `meshes.cylinder` or `meshes.read`.
+        mesh: From `meshes.box`, `meshes.cylinder`, `meshes.radial` or `meshes.read`.
         potential: V, as a number, an expression, a NumPy function of the coordinates, or a dict
             of those by Gmsh physical name.
         mass: m, in the same ways.
         degree: The polynomial degree. By default 8, 6 and 4 for one, two and three axes, and 3
             on any other mesh.
-        basis: "lagrange", or on a box "bspline".
+        basis: "lagrange"; or on a product of axes "bspline" or "lobatto", which is Lagrange's
+            integrated at its own nodes. By default "lobatto" on a radial mesh, and else "lagrange".
         walls: "dirichlet" (ψ = 0), "neumann" (∂ψ/∂n = 0), or a dict by axis, face or physical
             name, such as ``{"x": ("neumann", "dirichlet")}``. Walls left out are Dirichlet.
         azimuthal: On a cylinder, the l of Ψ = ψ(ρ, z) exp(ilφ).
-        quadrature: Gauss points for each cell and axis; by default degree + 2.
+        quadrature: Gauss points for each cell and axis; by default degree + 2. Lobatto's
+            basis has degree + 1 of its own.
         terms: Further parts of H, each a function of (psi, phi, dx) that returns a UFL form. Their
             sum must be Hermitian.
         engine: "tensor", "assembled", or "auto" for the faster of those that can do the job.
@@ -70,7 +74,7 @@ class System:
     potential: Formula | Mapping[str, Formula] = 0
     mass: Formula | Mapping[str, Formula] = 1
     degree: int | None = None
-    basis: str = "lagrange"
+    basis: str = "auto"
     walls: Walls = "dirichlet"
     azimuthal: int = 0
     quadrature: int | None = None
@@ -79,9 +83,14 @@ class System:
 
     def __post_init__(self) -> None:
         kind = self._mesh_kind
-        if one_of("basis", self.basis, ("lagrange", "bspline")) not in kind.bases:
+        if isinstance(self.basis, str) and self.basis == "auto":
+            object.__setattr__(self, "basis", kind.bases[0])
+        if one_of("basis", self.basis, _BASES) not in kind.bases:
             raise ValueError(f"basis={self.basis!r} needs a product mesh, from meshes.box")
         one_of("engine", self.engine, ("auto", "assembled", "tensor"))
+        if "assembled" not in kind.engines and (self.terms or self.engine == "assembled"):
+            given = "terms need" if self.terms else "engine='assembled' needs"
+            raise ValueError(f"{given} cells in every direction, which a radial mesh does not have")
         if self.engine not in ("auto", *kind.engines):
             raise ValueError(f"engine={self.engine!r} needs a product mesh, from meshes.box")
         if not isinstance(self.terms, Sequence) or not all(map(callable, self.terms)):
@@ -167,6 +176,11 @@ class System:
         return self._mesh_kind.default_degrees[self.mesh.dimension]
 
     @property
+    def is_lobatto(self) -> bool:
+        """Whether the quadrature is at the nodes, so that M and V are diagonal."""
+        return self.basis == "lobatto"
+
+    @property
     def possible_engines(self) -> tuple[str, ...]:
         """Those that can do the job. A user's terms need stored matrices."""
         return ("assembled",) if self.terms else self._mesh_kind.engines
@@ -174,6 +188,13 @@ class System:
     @cached_property
     def gauss_points(self) -> int:
         """The quadrature in use. Fewer than degree + 1 points would make the overlap singular."""
+        if self.is_lobatto:
+            if self.quadrature not in (None, self.order + 1):
+                raise ValueError(
+                    f"basis='lobatto' is integrated at its own {self.order + 1} nodes in a cell; "
+                    "leave quadrature out, or use basis='lagrange'"
+                )
+            return self.order + 1
         if self.quadrature is None:
             return self.order + 2
         return whole_number(

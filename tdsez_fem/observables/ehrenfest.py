@@ -13,7 +13,7 @@ from ..model.expressions.derivatives import numeric, symbolic, symbols
 from ..model.system import System
 from ..operators import catalogue
 from ..operators.drive import DrivenOperators
-from ..operators.terms import Operator, Term
+from ..operators.terms import Operator, Term, TimesCoordinates
 
 
 def forces_of_run(driven: DrivenOperators) -> tuple[list[Operator], list[list[Operator]]]:
@@ -35,6 +35,8 @@ def static_forces(system: System) -> list[Operator]:
         raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
     V, mu, r = symbolic(system.V, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
+    if system.mesh.frame is not system.mesh:
+        return [_central_force(V, mu, r[0], alpha) for alpha in system.mesh.dipole_axes]
     result = []
     for alpha in system.mesh.dipole_axes:
         x = r[alpha]
@@ -58,10 +60,36 @@ def static_forces(system: System) -> list[Operator]:
     return result
 
 
+def _central_force(V: Any, mu: Any, r: Any, alpha: int) -> Operator:
+    """The same for functions of r, whose derivatives are ∂_α g = x_α g′/r."""
+    slope = mu.diff(r) / r
+    # Each has the axes of its coordinates, and those of the derivatives on φ and on ψ.
+    parts: list[tuple[Any, list[Any]]] = [
+        (-mu * V.diff(r) / r, [((alpha,), None, None)]),
+        (mu * slope / 2, [((), None, alpha)]),
+    ]
+    parts += [
+        (mu * slope, [((k,), k, alpha) for k in range(3)]),
+        (-mu * slope / 2, [((alpha,), k, k) for k in range(3)]),
+        (mu * slope.diff(r) / (2 * r), [((k, alpha), None, k) for k in range(3)]),
+    ]
+    terms = []
+    for formula, uses in parts:
+        if formula != 0:
+            f = numeric("the force along r", formula, (str(r),))
+            terms += [Term(TimesCoordinates(f, axes), *derivatives) for axes, *derivatives in uses]
+    return Operator(tuple(terms))
+
+
 def perturbation_forces(system: System, profile: Coefficient) -> list[Operator]:
     """For each dipole axis α, −μ ∂_α w."""
     names = system.mesh.coordinates
     w, mu, r = symbolic(profile, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
+    if system.mesh.frame is not system.mesh:
+        force = numeric("the force along r", -mu * w.diff(r[0]) / r[0], names)
+        return [
+            Operator.local(TimesCoordinates(force, (alpha,))) for alpha in system.mesh.dipole_axes
+        ]
     return [
         Operator.local(numeric(f"the force along {r[alpha]}", -mu * w.diff(r[alpha]), names))
         for alpha in system.mesh.dipole_axes

@@ -32,6 +32,7 @@ def acceleration(m: "Measurement") -> Array:
 
     In the velocity gauge the velocity is v + A μ, and the change of A adds −E⟨μ⟩.
     """
+    m = m.between_kicks
     H, states, signals = m.driven.hamiltonian, m.states, m.signals
     y = H.basis.solve_overlap(H.apply(states, m.driven.drive.coefficients(signals)))
     columns = []
@@ -48,6 +49,7 @@ def mean_force(m: "Measurement") -> Array:
     """Ehrenfest's acceleration: that of H₀, less E⟨μ⟩, less Σ s_k ⟨μ ∇w_k⟩."""
     from .ehrenfest import forces_of_run  # SymPy takes a second to start
 
+    m = m.between_kicks
     own, by_perturbation = m.once(forces_of_run)
     total = m.means(own) - m.field * m["inverse_mass"][:, None]
     for s, forces in zip(m.signals.perturbations.T, by_perturbation, strict=True):

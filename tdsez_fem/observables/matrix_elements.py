@@ -33,7 +33,7 @@ class MatrixElements:
         return self._vector(self._operators.velocities)
 
     def angular_momentum(self) -> Array:
-        if self._operators.system.mesh.dimension == 1:
+        if self._operators.system.mesh.frame.dimension == 1:
             raise ValueError("L_z needs two or three dimensions")
         return self._matrix(self._operators.angular_momentum)
 

@@ -1,6 +1,7 @@
 """Measures a run's observables, by the formulas of the table."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Observer:
 
     Args:
         initial: The vector that the autocorrelation compares with.
+        kick_spacing: dt, if the steps keep H₀ whole and apply the drive in kicks. Otherwise 0.
     """
 
     def __init__(
@@ -32,8 +34,9 @@ class Observer:
         schedule: Schedule,
         initial: Array,
         targets: Targets,
+        kick_spacing: float = 0.0,
     ) -> None:
-        self._names = names
+        self._names, self.kick_spacing = names, kick_spacing
         self.driven, self.schedule, self.initial, self.targets = driven, schedule, initial, targets
         self._remembered = set(filter(None, (OBSERVABLES[name].remembers for name in names)))
         self.last_rows: dict[str, Array] = {}
@@ -78,9 +81,9 @@ class Measurement:
     operators: Operators
 
     def __init__(self, observer: Observer, steps: Array, states: StateCache) -> None:
-        self._observer, self.states = observer, states
+        self._observer, self._steps, self.states = observer, steps, states
         self.driven, self.targets = observer.driven, observer.targets
-        self.operators = observer.driven.operators
+        self.operators, self.kick_spacing = observer.driven.operators, observer.kick_spacing
         self.time = observer.schedule.times[steps]
         self.signals = observer.schedule.at_times.at(steps)
         self.field = observer.schedule.laser.at_times[steps]
@@ -91,6 +94,25 @@ class Measurement:
         if name not in self._series:
             self._series[name] = OBSERVABLES[name].formula(self)
         return self._series[name]
+
+    @cached_property
+    def between_kicks(self) -> "Measurement":
+        """The same, less the offset that the kicks of a split step leave in a state.
+
+        Kicks by B at a spacing h polarise a state by (h²/12) [H₀, B] ψ less than a steady B does.
+        That is within the method's error. But the force on a bound state is the small difference
+        of the field's and the potential's, and would magnify it.
+        """
+        H, states = self.driven.hamiltonian, self.states
+        f = self.driven.drive.coefficients(self.signals) * ~H.is_kinetic
+        if not (self.kick_spacing and f.any()):
+            return self
+        Bc, H0c = H.apply_couplings(states, f), StateCache(H.basis, states.apply(H.static))
+        commutator = H.static.apply(Bc)
+        commutator -= H.apply_couplings(H0c, f)
+        commutator *= -(self.kick_spacing**2) / 12
+        commutator += states.vectors
+        return Measurement(self._observer, self._steps, StateCache(H.basis, commutator))
 
     def previous(self, name: str) -> Array | None:
         """The row before these of a series that an observable `remembers`. None at the start."""
@@ -119,7 +141,7 @@ class Measurement:
 
     def overlaps_with_targets(self) -> Array:
         """⟨n|ψ⟩, indexed [row, state]."""
-        no_A = np.zeros(self.operators.system.mesh.dimension)
+        no_A = np.zeros(self.operators.system.mesh.frame.dimension)
         local = rows.overlaps(self.targets.vectors, self._overlaps_in_gauge(no_A))
         return self.operators.basis.total(local).T
 

@@ -31,8 +31,8 @@ class Targets:
         The parts will do if each is all of its state, or nothing of it and so never populated.
         """
         operators, vectors = self._sector, self.vectors
-        if operators.basis.parities:
-            shares = operators.basis.total(np.vecdot(vectors, vectors).real)
+        if operators.basis.size < self._whole.basis.size:
+            shares = operators.basis.inner(vectors, operators.overlap.apply(vectors)).real
             if np.any(np.minimum(shares, 1 - shares) > _ROUNDING):
                 operators, vectors = self._whole, rows_of(self._whole.basis, self._states)
         basis = operators.basis

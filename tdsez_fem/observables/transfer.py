@@ -7,10 +7,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import warn
 from ..linalg import slabs
-from ..model.coefficient import Coefficient, Formula, Points
-from ..model.packet import Gaussian
+from ..model.coefficient import Formula, PointFunction, Points
+from ..model.packet import Gaussian, initial_function
 from ..operators.basis import Basis
 from ..runtime import parallel
+from ..spaces.interpolation import misfit
 from ..spaces.plane_waves import plane_wave
 from ..spaces.wavefunction import Wavefunction, gauge_of, require_shared, warn_of_gauge_loss
 
@@ -32,15 +33,11 @@ def initial_vector(basis: Basis, initial: Wavefunction | Formula, A: Array) -> A
         return vector
     if isinstance(initial, Sequence) and not isinstance(initial, str):
         raise TypeError("initial must be one wavefunction, such as states[0]")
-    mesh = basis.space.mesh
-    f = Coefficient("initial", initial, mesh.coordinates, dtype=complex)
-    if isinstance(initial, Gaussian):  # it broadcasts, which spares copies of the grid
-        vector, kept, norm = basis.project(initial.in_coordinates(mesh.coordinate_system))
-    else:
-        vector, kept, norm = basis.project(f)
+    f = initial_function(initial, basis.space.mesh)
+    vector, kept, norm = basis.project(f)
     if not kept > 0:
         raise ValueError("initial vanishes all over the mesh")
-    _warn_of_loss(1 - kept / norm)
+    _warn_of_loss(basis, 1 - (kept - _between_nodes(basis, vector, f)) / norm)
     if isinstance(initial, Gaussian) and abs(norm - 1) > _LOSS:
         warn(
             f"the packet's norm on the mesh is {norm:.6g}: "
@@ -83,12 +80,12 @@ def _from_other_space(basis: Basis, psi: Wavefunction, A: Array | float) -> Arra
     coefficients, wavevector = slabs.whole(psi.block), gauge_of(psi) - A
 
     def values(points: Points) -> Array:
-        r = points.coordinates
+        r = points.in_frame.coordinates
         return psi.space.evaluate(coefficients, 0, r) * plane_wave(wavevector, r)
 
     vector, kept, norm = basis.project(values)
-    _warn_of_loss(1 - kept / norm if norm else 1.0)
-    theirs, ours = psi.space.mesh.bounds, basis.space.mesh.bounds
+    _warn_of_loss(basis, 1 - (kept - _between_nodes(basis, vector, values)) / norm if norm else 1.0)
+    theirs, ours = psi.space.mesh.frame.bounds, basis.space.mesh.frame.bounds
     margin = 1e-9 * np.ptp(ours, axis=1)
     if np.any((theirs[:, 0] < ours[:, 0] - margin) | (theirs[:, 1] > ours[:, 1] + margin)):
         warn(
@@ -102,9 +99,20 @@ def _norm(basis: Basis, vector: Array) -> float:
     return basis.inner(vector, basis.overlap.apply(vector[None])).real.item()
 
 
-def _warn_of_loss(share: float) -> None:
+def _between_nodes(basis: Basis, vector: Array, f: PointFunction) -> float:
+    """The norm of what a function's vector lacks, where the basis's own rule cannot see it."""
+    if basis.space.basis != "lobatto":
+        return 0.0
+    coefficients = basis.all_stored(vector)
+    with parallel.agreed():
+        return misfit(basis.space, coefficients, f)
+
+
+def _warn_of_loss(basis: Basis, share: float) -> None:
     if share > _LOSS:
+        mesh = basis.space.mesh
         warn(
             f"the mesh is too coarse for the given state, or the state does not vanish at a wall: "
             f"{share:.1e} of its norm cannot be represented. Use more cells or a higher degree"
+            + ("" if mesh.frame is mesh else ", or a higher l_max or m_max")
         )

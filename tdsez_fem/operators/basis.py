@@ -34,6 +34,10 @@ class Matrix(ABC):
     def apply(self, vectors: Array) -> Array:
         """A c for each row c."""
 
+    def quick_expectation(self, vectors: Array) -> Array | None:
+        """⟨c|A|c⟩ for each row c, if there is a way to it that needs no A c."""
+        return None
+
     @property
     @abstractmethod
     def petsc(self) -> Any:

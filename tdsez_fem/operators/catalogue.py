@@ -22,11 +22,13 @@ def overlap() -> Operator:
 def kinetic(system: System) -> Operator:
     """T = ½ ∫ μ ∇φ*·∇ψ. With an azimuthal number l, the angle adds ∫ μ l²/(2ρ²) φ* ψ."""
     mu = system.inverse_mass
-    terms = [Term(mu, axis, axis, 0.5) for axis in range(system.mesh.dimension)]
+    terms = [Term(mu, axis, axis, 0.5) for axis in range(system.mesh.frame.dimension)]
     in_ufl = [Form(forms.kinetic, mu)]
     if system.azimuthal:
         terms.append(Term(system.centrifugal))
         in_ufl.append(Form(forms.centrifugal, mu, (np.array(system.azimuthal),)))
+        if system.is_lobatto:  # its rule has points at ρ = 0, by which that form would divide
+            in_ufl[-1] = Form(forms.potential, system.centrifugal)
     return Operator(tuple(terms), tuple(in_ufl))
 
 
@@ -78,7 +80,7 @@ def angular_momentum(system: System) -> Operator:
 
     It is a mere number where the coordinates fix it, and 0 on a line.
     """
-    number = system.conserved_angular_momentum if system.mesh.dimension > 1 else 0
+    number = system.conserved_angular_momentum if system.mesh.frame.dimension > 1 else 0
     if number is not None:
         return Operator((Term(one, weight=number),), (Form(forms.overlap, weight=number),))
     x, y = Coordinate(0), Coordinate(1)
@@ -112,4 +114,4 @@ def of_system(system: System) -> list[Operator]:
 
 
 def _unit_vector(system: System, axis: int) -> Array:
-    return np.eye(system.mesh.dimension)[axis]
+    return np.eye(system.mesh.frame.dimension)[axis]

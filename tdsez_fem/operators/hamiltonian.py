@@ -51,10 +51,19 @@ class Hamiltonian:
     def apply(self, states: StateCache, f: Array) -> Array:
         """(H₀ + Σ f_k H_k) c, with `f` indexed [state, k]."""
         static = states.apply(self.static)
+        return self.apply_couplings(states, f, static) if f.any() else static
+
+    def apply_couplings(self, states: StateCache, f: Array, *more: Array) -> Array:
+        """Σ f_k H_k c, for an `f` that is not all zero; plus any more vectors."""
         products = [(f_k, states.apply(H_k)) for f_k, H_k in self._active(f)]
-        if products and len(states) == 1:  # in pieces, with no copy of a long vector
-            return rows.combine([*((f_k.item(), c) for f_k, c in products), (1, static)])
-        return sum((f_k[:, None] * c for f_k, c in products), static)
+        if len(states) == 1:  # in pieces, with no copy of a long vector
+            return rows.combine(
+                [*((f_k.item(), c) for f_k, c in products), *((1, c) for c in more)]
+            )
+        total, *others = (f_k[:, None] * c for f_k, c in products)
+        for vectors in *others, *more:
+            total += vectors
+        return total
 
     def expectation(self, states: StateCache, f: Array) -> Array:
         """⟨c|H₀ + Σ f_k H_k|c⟩, with `f` indexed [state, k]."""

@@ -30,6 +30,17 @@ class StepSolver(Protocol):
         """Solve `matrix` x = b, for x."""
 
 
+class Splitting(Protocol):
+    """H(t) = K + B, where B is cheap to exponentiate, and K takes band solves. `f` is the f_k."""
+
+    @property
+    def kick(self) -> Callable[[Array, Array, float, Array], None]:
+        """Given (c, f, τ, result), it writes exp(−iτB) c into the result, which may be c."""
+
+    def drift(self, vector: Array, f: Array, h: float) -> None:
+        """c ← exp(−ihK) c."""
+
+
 class Discretisation(Protocol):
     """All that an engine builds before it knows V and m. Systems that differ in those share it."""
 
@@ -49,6 +60,8 @@ class Operators(ABC):
     """The name by which users know the engine."""
     costly_inverse = False
     """Whether each solve with H₀ − σM takes many iterations."""
+    splits_potential = False
+    """Whether a split step takes V apart from the kinetic energy."""
 
     def __init__(
         self, system: System, basis: Basis, least_potential: float, least_inverse_mass: float
@@ -126,6 +139,13 @@ class Operators(ABC):
         """These operators within the symmetry that a state keeps under H₀ and some others."""
         return self
 
+    def edge(self, axes: Sequence[int]) -> dict[str, Matrix]:
+        """Projectors on the functions from which a field along some axes leads out of the basis.
+
+        Each is under the name of the argument that sets that limit, such as "l_max".
+        """
+        return {}
+
     # For the eigensolvers
 
     @cached_property
@@ -150,6 +170,12 @@ class Operators(ABC):
     @abstractmethod
     def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
         """One for each pole of a method. Each may reuse work from one time step to the next."""
+
+    def splitting(
+        self, hamiltonian: Hamiltonian, poles: Sequence[complex], energy_shift: float
+    ) -> Splitting:
+        """With Padé's poles for the drift, and its zero of energy unless V is split off."""
+        raise NotImplementedError
 
     def compiled_steps(
         self, hamiltonian: Hamiltonian, poles: Sequence[complex], solves: int

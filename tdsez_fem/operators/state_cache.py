@@ -58,9 +58,12 @@ class StateCache:
         if multiple is not None and matrix is not self._basis.overlap:
             return multiple * self.expectation(self._basis.overlap)
         if matrix not in self._expectations:
-            cached = keep or matrix in self._products
-            product = self.apply(matrix) if cached else matrix.apply(self.vectors)
-            self._expectations[matrix] = self._basis.inner(self.vectors, product)
+            result = matrix.quick_expectation(self.vectors)
+            if result is None:
+                cached = keep or matrix in self._products
+                product = self.apply(matrix) if cached else matrix.apply(self.vectors)
+                result = self._basis.inner(self.vectors, product)
+            self._expectations[matrix] = result
         return self._expectations[matrix]
 
     def keep_only(self, matrices: Collection[Matrix]) -> None:

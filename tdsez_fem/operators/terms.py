@@ -1,5 +1,6 @@
 """The language in which an operator is stated: sums of weighted integrals of ψ and φ*."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -23,7 +24,18 @@ class Coordinate:
     axis: int
 
     def __call__(self, points: Points) -> Array:
-        return points[self.axis]
+        return points.in_frame[self.axis]
+
+
+@dataclass(frozen=True)
+class TimesCoordinates:
+    """A function times some of x, y and z. On a radial mesh no other varies with the direction."""
+
+    f: PointFunction
+    axes: tuple[int, ...]
+
+    def __call__(self, points: Points) -> Array:
+        return math.prod((points.in_frame[axis] for axis in self.axes), start=self.f(points))
 
 
 class Term(NamedTuple):

@@ -17,7 +17,7 @@ from ..model.system import System
 from ..runtime import parallel
 from ..runtime.progress import note
 from ..spaces.unstructured import CellLocator
-from ..spaces.wavefunction import Wavefunction
+from ..spaces.wavefunction import Wavefunction, on_line
 from .labels import Scales, Unit
 
 type View = Mapping[str, float | Sequence[float]]
@@ -34,6 +34,9 @@ class Cut:
     fixed: Mapping[str, float]
 
     def of(self, psi: Wavefunction) -> Array:
+        """ψ; or along the r of a radial mesh, the u = rR of a state that has one wave."""
+        if self.mesh.frame is not self.mesh:
+            return on_line(psi, *self._grid())[:, 0]
         return psi(*self._grid()).reshape([len(x) for x in self.shown.values()])
 
     def of_coefficient(self, system: System, f: Coefficient) -> Array:
@@ -42,7 +45,12 @@ class Cut:
         grid = np.broadcast_arrays(*self._grid())
         with parallel.agreed():
             cells = _cells_at(system.mesh, grid)
-            values = np.broadcast_to(f.unchecked(Points(grid, cells)), grid[0].shape)
+            own = (
+                grid
+                if self.mesh.dimension == system.mesh.dimension
+                else system.mesh.from_frame(grid)
+            )
+            values = np.broadcast_to(f.unchecked(Points(own, cells)), grid[0].shape)
         known = np.isfinite(values) & (cells is None or cells >= 0)
         return np.where(known, values, np.nan).reshape([len(x) for x in self.shown.values()])
 

@@ -14,6 +14,8 @@ from .canvas import Target
 from .cuts import Cut, View
 from .labels import Scales, UnitNames
 
+_LETTERS = "spdfghik"  # for each l
+
 
 def potential(
     system: System,
@@ -57,17 +59,18 @@ def states(
 ) -> Figure:
     """In 1D, the states at their energies within the potential. Otherwise a panel for each.
 
-    Of more than ten states in 1D, those that have room are drawn, and the rest as their levels.
+    Of more than ten states in 1D, those that have room are drawn, and the rest as their levels. On
+    a radial mesh each level's u = rR is drawn likewise, unless the view names x, y or z.
     """
     scales, mesh = Scales(units), states.system.mesh
-    if mesh.dimension == 1:
+    if mesh.dimension == 1 and (mesh.frame is mesh or set(view or ()) <= set(mesh.coordinates)):
         (ax,) = canvas.panels(1, ax)
         _ladder(ax, states, cuts.choose(mesh, view, scales, states), scales)
         return canvas.finish(ax, save)
-    chosen = [cuts.choose(mesh, view, scales, [psi]) for psi in states]
+    chosen = [cuts.choose(mesh.frame, view, scales, [psi]) for psi in states]
     axes, unit = canvas.panels(len(states), ax), scales.energy
     for n, (panel, cut) in enumerate(zip(axes, chosen, strict=True)):
-        title = f"{_number(states, n)}: {states.energies[n] / unit.size:.6g} {unit.name}"
+        title = f"{_name(states, n)}: {states.energies[n] / unit.size:.6g} {unit.name}"
         if states.angular_momenta is not None:
             title += f", $L_z$ = {round(states.angular_momenta[n], 2) + 0:g}"
         _draw(panel, states[n], cut, scales, title, log=False)
@@ -85,7 +88,7 @@ def wavefunction(
 ) -> Figure:
     """ψ if it is real, and otherwise its density. With `log`, the density over ten decades."""
     scales = Scales(units)
-    cut = cuts.choose(psi.space.mesh, view, scales, [psi], zoom=not log)
+    cut = cuts.choose(psi.space.mesh.frame, view, scales, [psi], zoom=not log)
     (ax,) = canvas.panels(1, ax)
     _draw(ax, psi, cut, scales, scales.moment(psi.time), log=log)
     return canvas.finish(ax, save)
@@ -113,6 +116,10 @@ def _draw(ax: Axes, psi: Wavefunction, cut: Cut, scales: Scales, title: str, *, 
 
 
 def _ladder(ax: Axes, states: States, cut: Cut, scales: Scales) -> None:
+    if states.quantum_numbers is not None:  # all the m of a level have one u
+        states = states[
+            np.sort(np.unique(states.quantum_numbers[:, :2], return_index=True, axis=0)[1])
+        ]
     levels, system = states.energies / scales.energy.size, states.system
     V = levels
     if system.V.available:
@@ -125,7 +132,7 @@ def _ladder(ax: Axes, states: States, cut: Cut, scales: Scales) -> None:
     for n in picked:
         level, values = levels[n], cut.of(states[n]).real
         curve = level + height * values / (np.abs(values).max() or 1.0)
-        drawn = canvas.line(ax, cut, scales, curve, label=f"{_number(states, n)}: {level:.6g}")
+        drawn = canvas.line(ax, cut, scales, curve, label=f"{_name(states, n)}: {level:.6g}")
         ax.axhline(level, color=drawn.get_color(), linewidth=0.5, linestyle=":")
     top = max(levels.max() + 1.5 * height, min(np.nanmax(V), levels.max() + depth) + 0.05 * depth)
     ax.set(ylabel=scales.energy.label("energy"), ylim=(bottom - 0.05 * depth, top))
@@ -148,5 +155,8 @@ def _with_room(levels: Array, room: float) -> list[int]:
     return picked[: canvas.MOST_CURVES]
 
 
-def _number(states: States, n: int) -> int:
-    return n if states.numbers is None else states.numbers[n]
+def _name(states: States, n: int) -> str:
+    if states.quantum_numbers is not None:
+        principal, l, _ = states.quantum_numbers[n]
+        return f"{principal}{_LETTERS[l]}" if l < len(_LETTERS) else f"n = {principal}, l = {l}"
+    return str(n if states.numbers is None else states.numbers[n])

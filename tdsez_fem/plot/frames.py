@@ -41,7 +41,7 @@ def snapshots(
     Along a line, the potential is shaded behind them.
     """
     scales, picked = Scales(units), _spread(run, whole_number("count", count))
-    cut = cuts.choose(run.system.mesh, view, scales, picked, zoom=not log)
+    cut = cuts.choose(run.system.mesh.frame, view, scales, picked, zoom=not log)
     times, densities, label, norm = _densities(picked, cut, scales, log=log)
     axes = canvas.panels(1 if len(cut.shown) == 1 else len(picked), ax)
     if len(cut.shown) == 1:
@@ -88,7 +88,7 @@ def movie(
     writer = "pillow" if target.suffix == ".gif" else "ffmpeg"
     if not parallel.once_for(writer, lambda: animation.writers.is_available(writer)):
         raise RuntimeError("an .mp4 needs the program ffmpeg; install it, or ask for a .gif")
-    cut = cuts.choose(run.system.mesh, view, scales, _spread(run, 12), zoom=not log)
+    cut = cuts.choose(run.system.mesh.frame, view, scales, _spread(run, 12), zoom=not log)
     frame = 8.0 * math.prod(map(len, cut.shown.values()))
     if writer == "pillow":
         frame += _GIF_FRAME_BYTES / parallel.size()

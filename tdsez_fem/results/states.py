@@ -1,7 +1,7 @@
 """A set of eigenstates, and what can be asked of it."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, overload
 
@@ -15,7 +15,7 @@ from ..model.coefficient import Points
 from ..model.system import System, WeakForm
 from ..observables.diagnostics import Diagnostics
 from ..runtime import comparison
-from ..spaces.wavefunction import Wavefunction
+from ..spaces.wavefunction import Wavefunction, density_on_line
 from ..units import eV, meV
 from . import display
 
@@ -43,12 +43,20 @@ class States(Sequence[Wavefunction], display.Tabular):
     """The engine that found them."""
     near: float | None = None
     angular_momenta: Array | None = None
-    """⟨L_z⟩ of each, on the result of `by_angular_momentum`."""
+    """⟨L_z⟩ of each, on a radial mesh and on the result of `by_angular_momentum`."""
     numbers: Array | None = None
-    """The place of each in the whole spectrum, from 0. Unknown for those near an energy."""
+    """The place of each in the whole spectrum, from 0. Unknown for those near an energy.
+
+    If they were sought with `l=` or `m=`, it is the place among the states that have those."""
+    quantum_numbers: Array | None = None
+    """On a radial mesh, a row (n, l, m) for each. R(r) has n − l − 1 nodes."""
+    selection: Mapping[str, list[int]] = field(default_factory=dict)
+    """The `l` and the `m` among which they were sought, where those were given."""
 
     def __post_init__(self) -> None:
-        numbers = [None] * len(self) if self.numbers is None else self.numbers.tolist()
+        numbers: list[int | None] = [None] * len(self)
+        if self.numbers is not None and not self.selection:
+            numbers = self.numbers.tolist()
         numbered = (
             psi if psi.number == n else psi._with(number=n)
             for psi, n in zip(self.wavefunctions, numbers, strict=True)
@@ -75,6 +83,7 @@ class States(Sequence[Wavefunction], display.Tabular):
             residuals=self.residuals[picked],
             angular_momenta=None if self.angular_momenta is None else self.angular_momenta[picked],
             numbers=None if self.numbers is None else self.numbers[picked],
+            quantum_numbers=None if self.quantum_numbers is None else self.quantum_numbers[picked],
         )
 
     @cached_property
@@ -100,13 +109,13 @@ class States(Sequence[Wavefunction], display.Tabular):
 
     @cached_property
     def layer_shares(self) -> Array:
-        """In 1D, the share of each density from one interface to the next: [state, layer]."""
+        """In 1D or along r, the share of each density from one interface to the next: [state, layer]."""
         mesh = self.system.mesh
         if not isinstance(mesh, ProductMesh) or mesh.dimension > 1:
             raise ValueError("layer_shares needs a 1D stack; a Gmsh mesh has region_shares")
         (edges,) = mesh.axes
         x, weights = cell_rules(edges, self.system.order + 1)
-        in_cells = np.array([np.sum(weights * psi.density(x), axis=1) for psi in self])
+        in_cells = np.array([np.sum(weights * density_on_line(psi, x), axis=1) for psi in self])
         return np.add.reduceat(in_cells, [0, *np.searchsorted(edges, mesh.interfaces[0])], axis=1)
 
     @cached_property
@@ -139,6 +148,9 @@ class States(Sequence[Wavefunction], display.Tabular):
         if tolerance is not None:
             positive_number("tolerance", tolerance)
         comparison.require_same(tolerance=tolerance)
+        if self.quantum_numbers is not None:  # each has its m already
+            ordered = self[np.argsort(self.energies, kind="stable")]
+            return ordered[_by_level_and_m(ordered, tolerance)]
         ordered = self[np.argsort(self.energies, kind="stable")]
         between = ordered._matrix_elements(needs=("mass",))
         mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)
@@ -184,7 +196,13 @@ class States(Sequence[Wavefunction], display.Tabular):
             [str(n), f"{energy:.12f}", f"{energy / unit:.6f}", f"{residual:.0e}"]
             for n, (energy, residual) in enumerate(zip(self.energies, self.residuals, strict=True))
         ]
-        if self.angular_momenta is not None:
+        if self.quantum_numbers is not None:
+            head[0] = "state"
+            head += ["n", "l", "m"]
+            rows = [
+                [*row, *map(str, own)] for row, own in zip(rows, self.quantum_numbers, strict=True)
+            ]
+        elif self.angular_momenta is not None:
             head.append("L_z (ħ)")
             rows = [
                 [*row, f"{round(m, 4) + 0:+.4f}"]
@@ -192,6 +210,13 @@ class States(Sequence[Wavefunction], display.Tabular):
             ]
         origin = "no eigenstates" if self.engine == NO_ENGINE else f"{self.engine} engine"
         return display.Table(f"{len(self)} state(s) on {self.system.mesh!r}, {origin}", head, rows)
+
+
+def _by_level_and_m(states: States, tolerance: float | None) -> Array:
+    """The order by L_z within each level, of partial waves whose energies ascend."""
+    gap = tolerance or 1e-9 * np.abs(states.energies).max()
+    levels = np.cumsum(np.diff(states.energies, prepend=states.energies[0]) > gap)
+    return np.lexsort((np.asarray(states.angular_momenta), levels))
 
 
 def _within(cells: Array, points: Points) -> Array:

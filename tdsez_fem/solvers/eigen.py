@@ -28,12 +28,12 @@ class Eigenpairs(NamedTuple):
     kinetic: Array
     """The mean of T in each."""
 
-    def pick(self, chosen: Array) -> "Eigenpairs":
+    def pick(self, chosen: Array | list[int]) -> "Eigenpairs":
         return Eigenpairs(*(column[chosen] for column in self))
 
 
 @dataclass(frozen=True)
-class _Goal:
+class Goal:
     count: int
     near: float | None
     slack: float
@@ -69,8 +69,8 @@ def solve(
             or _is_small(operators.basis.size // 16, count)
         ):
             sectors = [lambda: operators]
-        goal = _Goal(count, near, slack)
-        found = _by_sectors(sectors, goal, progress)
+        goal = Goal(count, near, slack)
+        found = _by_sectors(operators, sectors, goal, progress)
 
     # A level is taken whole, so that its basis does not depend on where `count` cuts it.
     energies, vectors, residuals, kinetic = found
@@ -107,7 +107,7 @@ def _is_small(size: int, count: int) -> bool:
 
 
 def _by_sectors(
-    sectors: list[Callable[[], Operators]], goal: _Goal, progress: Progress
+    whole: Operators, sectors: list[Callable[[], Operators]], goal: Goal, progress: Progress
 ) -> Eigenpairs:
     """The nearest pairs of all the symmetries, and some more.
 
@@ -125,7 +125,9 @@ def _by_sectors(
         distances = np.concatenate([[], *map(goal.reaches, parts)])
         progress.stage(n / len(sectors), 1 / len(sectors))
         found = _complete(operators, goal, distances, progress)
-        if len(found.energies):
+        if operators is whole:
+            parts.append(found)
+        elif len(found.energies):
             parts.append(
                 found._replace(vectors=np.array(list(map(operators.basis.prolong, found.vectors))))
             )
@@ -137,7 +139,7 @@ def _by_sectors(
     return Eigenpairs(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
 
 
-def _complete(operators: Operators, goal: _Goal, others: Array, progress: Progress) -> Eigenpairs:
+def _complete(operators: Operators, goal: Goal, others: Array, progress: Progress) -> Eigenpairs:
     """Search until the next pair is known to be further off than `count` of these and the others.
 
     `others` are the distances of the pairs that other sectors have given.

@@ -37,6 +37,8 @@ class Method(NamedTuple):
     """Indexed [exponential, node]: the weight of each sample in that exponential's H̄."""
     poles: Sequence[complex]
     """The poles r of the approximation of exp(x)."""
+    splits: bool = False
+    """Whether the rows of `mixes` are the two kicks of Strang's splitting, about one exponential."""
 
     @property
     def order(self) -> int:
@@ -45,7 +47,7 @@ class Method(NamedTuple):
 
     def frequency_error(self, phase: Array | float) -> Array:
         """The relative error in the phase ε h through which a step turns a level of energy ε."""
-        exact = np.asarray(phase) / len(self.mixes)  # in each exponential
+        exact = np.asarray(phase) / (1 if self.splits else len(self.mixes))  # in each exponential
         x = 1j * exact
         turned = sum(np.angle(1 + x / r) - np.angle(1 - x / r) for r in self.poles)
         return np.abs(turned / exact - 1)
@@ -57,6 +59,10 @@ class Method(NamedTuple):
         from the lower to the upper one, whose exact amplitude after the step has the modulus g.
         """
         field_at_nodes = np.exp(-1j * phase * np.array(self.nodes))
+        if self.splits:  # the first kick's amplitude drifts with the upper level
+            first, second = np.dot(self.mixes, field_at_nodes) / 2
+            drift = math.prod((1 - 1j * phase / r) / (1 + 1j * phase / r) for r in self.poles)
+            return abs(abs(drift * first + second) - 1)
         identity = np.eye(2)
         propagator = identity
         for mix in self.mixes:
@@ -98,4 +104,12 @@ With H₁ and H₂ at the two Gauss-Legendre nodes, and w± = 1/2 ± √3/3,
 The two halves do not commute, and that supplies the term in [H₁, H₂] of the Magnus series.
 """
 
-METHODS = {"cn": _CRANK_NICOLSON, "pade22": _PADE22, "magnus4": _MAGNUS4}
+_SPLIT = Method(
+    nodes=[(half + node) / 2 for half in (0, 1) for node in _GAUSS_NODES],
+    mixes=[(0.5, 0.5, 0, 0), (0, 0, 0.5, 0.5)],
+    poles=_PADE22_POLES,
+    splits=True,
+)
+"""Strang's splitting, of `split_steps`. Gauss's rule gives each half step's mean of the f_k."""
+
+METHODS = {"cn": _CRANK_NICOLSON, "pade22": _PADE22, "magnus4": _MAGNUS4, "split": _SPLIT}

@@ -24,6 +24,11 @@ _ALL_ABSORBED = 1e-200
 _LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
 
 
+def batch_length(unknowns: int, *, least: int) -> int:
+    """How many states to measure at a time."""
+    return max(least, min(_ENTRIES_AT_ONCE // unknowns, _MOST_STEPS_AT_ONCE))
+
+
 class Stepper:
     """Advances i M ċ = (H(t) − iW) c, where H(t) = H₀ + Σ f_k(t) H_k.
 
@@ -50,7 +55,7 @@ class Stepper:
         self._compiled = operators.compiled_steps(hamiltonian, method.poles, solves * steps)
         self._solvers: list[StepSolver] = []
         if self._compiled:
-            self.batch = max(2, min(_ENTRIES_AT_ONCE // self._basis.size, _MOST_STEPS_AT_ONCE))
+            self.batch = batch_length(self._basis.size, least=2)
         else:
             self.batch = 1
             self._solvers = operators.step_solvers(hamiltonian, len(method.poles))

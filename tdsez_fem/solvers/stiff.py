@@ -44,7 +44,7 @@ class StiffSteps:
         return self._spread(state, f) * h > _STIFF
 
     def step(self, state: StateCache, h: float, f: Array) -> StateCache:
-        energy_shift = self._bulk_energy(state, h, f)
+        energy_shift = self.bulk_energy(state, h, f)
         for f_of_exponential in f:
             for pole, solver in zip(self._poles, self._solvers, strict=True):
                 matrix = StepMatrix(1j * h / (len(f) * pole), f_of_exponential, energy_shift)
@@ -52,7 +52,7 @@ class StiffSteps:
                 state = StateCache(self._basis, 2 * resolved.vectors - state.vectors)
         return StateCache(self._basis, np.exp(-1j * energy_shift * h) * state.vectors)
 
-    def _bulk_energy(self, state: StateCache, h: float, f: Array) -> float:
+    def bulk_energy(self, state: StateCache, h: float, f: Array) -> float:
         """The mean energy once the tail has been filtered off. It shifts with the zero of V.
 
         A filtering by [1 + iτ (H − ε)]⁻¹ weights an energy E by 1/(1 + τ² (E − ε)²). The bulk lies

@@ -18,8 +18,10 @@ from ..meshes.quadrature import gauss_rule
 from ..meshes.unstructured import UnstructuredMesh
 from ..model.coefficient import Points
 from ..runtime import parallel
+from . import harmonics
 from .interface import Space
 from .product import Axis, ProductSpace
+from .radial import RadialSpace
 from .unstructured import UnstructuredSpace, geometry
 
 _POINTS_AT_ONCE = 200_000
@@ -37,7 +39,7 @@ def overlap(bra: Space, left: Array, ket: Space, right: Array, wavevector: Array
 
 
 _OTHER_MESH = (
-    "an overlap needs two product meshes, or one and the same Gmsh mesh. Between others, sum "
+    "an overlap needs two product meshes, two radial ones, or one and the same Gmsh mesh. Between others, sum "
     "conj(a(x, y)) * b(x, y) over a grid of your own"
 )
 
@@ -59,12 +61,39 @@ def _on_products(
 
 
 def between_axes(a: Axis, b: Axis, k: float) -> sparse.csr_array:
-    """∫ A_i exp(ikx) B_j. For k = 0 it is exact, since both are polynomials on each piece."""
+    """∫ A_i exp(ikx) B_j."""
+    x, weights = rule_between(a, b, k)
+    weights = weights * (np.exp(1j * k * x) if k else 1)
+    return sparse.csr_array(a.design(x).T @ sparse.diags_array(weights) @ b.design(x))
+
+
+def rule_between(a: Axis, b: Axis, k: float) -> tuple[Array, Array]:
+    """The points and weights for an overlap of two axes' functions, with a wave of some k.
+
+    For k = 0 it is exact, since both are polynomials on each piece. But within one Lobatto basis it
+    is that basis's own rule, under which its states are orthonormal.
+    """
     breakpoints = np.union1d(a.breakpoints, b.breakpoints)
     count = (a.degree + b.degree) // 2 + 2 + _points_for_wave(k, np.diff(breakpoints).max())
-    x, weights = gauss_rule(breakpoints, count)
-    weights = weights * a.coordinate.volume_weight(x) * (np.exp(1j * k * x) if k else 1)
-    return sparse.csr_array(a.design(x).T @ sparse.diags_array(weights) @ b.design(x))
+    at_nodes = a.lobatto and a.has_basis_of(b)
+    x, weights = gauss_rule(breakpoints, a.degree + 1 if at_nodes else count, lobatto=at_nodes)
+    return x, weights * a.coordinate.volume_weight(x)
+
+
+@_local_overlap.register
+def _on_waves(bra: RadialSpace, left: Array, ket: RadialSpace, right: Array, k: Array) -> complex:
+    r, weights = rule_between(bra.axis, ket.axis, float(np.linalg.norm(k)))
+    phi, psi = slabs.whole(left), slabs.whole(right)
+    mine = slabs.share(len(r))
+    if mine.start == mine.stop:
+        return 0j
+    r, weights = r[mine], weights[mine]
+    psi = ket.axis.design(r) @ psi
+    if k.any():
+        psi = harmonics.times_plane_wave(psi, ket.waves, bra.waves, r, k)
+    else:
+        psi = psi @ bra.waves.from_other(ket.waves).T
+    return complex(np.vdot(bra.axis.design(r) @ phi, weights[:, None] * psi))
 
 
 @_local_overlap.register

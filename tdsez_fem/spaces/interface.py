@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..arrays import Array
 from ..meshes.interface import Mesh
 from ..model.boundary import Boundary
+from ..model.coefficient import PointFunction
 
 
 class Space(ABC):
@@ -45,6 +46,10 @@ class Space(ABC):
     @abstractmethod
     def check_unknowns(self) -> None:
         """Refuse if it is plain, before anything is assembled, that the walls leave no unknown."""
+
+    def off_the_walls(self, V: PointFunction) -> PointFunction:
+        """A potential as the engines sample it. Where ψ = 0 its value is moot, and may be a pole."""
+        return V
 
     def describe_coordinates(self) -> str:
         """In words. A function can be projected from one space to another if these agree."""

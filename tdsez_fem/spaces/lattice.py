@@ -10,10 +10,12 @@ from scipy.spatial import Delaunay
 
 from ..arrays import Array
 from ..linalg import slabs
+from ..meshes.radial import RadialMesh
 from ..runtime import parallel
 from .interface import Space
 from .plane_waves import plane_wave
 from .product import ProductSpace
+from .radial import RadialSpace
 from .unstructured import UnstructuredSpace, geometry
 from .wavefunction import Wavefunction, require_shared
 
@@ -49,6 +51,23 @@ def _of_product(space: ProductSpace, parts: int) -> Lattice:
     points = np.column_stack([c.ravel() for c in np.meshgrid(*axes, indexing="ij")])
     cells = _bricks(tuple(map(len, axes)))
     return Lattice(points, cells, None, lambda psi: psi(*np.ix_(*axes)).ravel())
+
+
+@lattice.register
+def _of_ball(space: RadialSpace, parts: int) -> Lattice:
+    """Bricks in r, θ and φ. Those at the centre and on the axis have corners that coincide."""
+    (edges,), (rings, sectors) = space.mesh.axes, angular_parts(space.mesh)
+    radii = np.interp(np.arange(parts * (len(edges) - 1) + 1), parts * np.arange(len(edges)), edges)
+    grid = radii, np.linspace(0, np.pi, rings + 1), np.linspace(0, 2 * np.pi, sectors + 1)
+    r, theta, phi = np.meshgrid(*grid, indexing="ij")
+    x, y, z = r * np.sin(theta) * np.cos(phi), r * np.sin(theta) * np.sin(phi), r * np.cos(theta)
+    points = np.column_stack([c.ravel() for c in (x, y, z)])
+    return Lattice(points, _bricks(r.shape), None, lambda psi: psi(*points.T))
+
+
+def angular_parts(mesh: RadialMesh) -> tuple[int, int]:
+    """Into how many parts θ and φ are cut: two for each node, and enough for a ball to look round."""
+    return max(2 * mesh.l_max, 16), max(2 * mesh.m_max, 32)
 
 
 @lattice.register

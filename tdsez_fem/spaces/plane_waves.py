@@ -8,9 +8,11 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..linalg import slabs
-from .integrals import between_axes
+from . import harmonics
+from .integrals import between_axes, rule_between
 from .interface import Space
 from .product import ProductSpace
+from .radial import RadialSpace
 from .unstructured import UnstructuredSpace, geometry
 
 
@@ -36,6 +38,18 @@ def _by_projection(space: ProductSpace, block: Array, wavevector: Array) -> Arra
         projected = axis.embedding @ factors.solve(G @ lines.reshape(axis.size, -1))
         coefficients = np.moveaxis(projected.reshape(lines.shape), 0, d)
     return np.ascontiguousarray(coefficients[slabs.share(len(coefficients))])
+
+
+@times_plane_wave.register
+def _wave_by_wave(space: RadialSpace, block: Array, wavevector: Array) -> Array:
+    """The same projection along r, once the plane wave has mixed the waves at each point."""
+    axis, waves = space.axis, space.waves
+    r, weights = rule_between(axis, axis, float(np.linalg.norm(wavevector)))
+    u = harmonics.times_plane_wave(axis.design(r) @ slabs.whole(block), waves, waves, r, wavevector)
+    tests = axis.design(r) @ axis.embedding
+    M = tests.T @ (weights[:, None] * tests)
+    projected = splu(M.astype(complex).tocsc()).solve(tests.T @ (weights[:, None] * u))
+    return (axis.embedding @ projected)[slabs.share(axis.size)]
 
 
 @times_plane_wave.register

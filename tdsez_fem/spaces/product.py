@@ -14,8 +14,9 @@ from ..linalg import slabs
 from ..linalg.parity_blocks import is_even
 from ..meshes.coordinates import Coordinate
 from ..meshes.product import ProductMesh
-from ..meshes.quadrature import gauss_rule
+from ..meshes.quadrature import cell_rules, gauss_rule, just_inside
 from ..model.boundary import Boundary
+from ..model.coefficient import PointFunction, Points
 from ..model.system import System
 from ..model.walls import Wall
 from .interface import Space
@@ -47,6 +48,8 @@ class Axis:
     """Whether these are Lagrange elements, which may kink at every breakpoint."""
     walls: tuple[Wall, Wall]
     """At the low end and at the high one."""
+    lobatto: bool = False
+    """Whether the integrals are sums over the nodes."""
 
     @property
     def cell_count(self) -> int:
@@ -60,7 +63,17 @@ class Axis:
 
     @property
     def unknown_count(self) -> int:
-        return max(self.size - sum(wall.zero_order for wall in self.walls), 0)
+        return max(self.size - self._first_unknown - self.walls[1].zero_order, 0)
+
+    @property
+    def has_weightless_node(self) -> bool:
+        """Whether a free node lies on a cylinder's axis, where Lobatto's rule gives it no mass."""
+        is_free = not self.walls[0].fixes_value
+        return self.lobatto and is_free and not self.coordinate.has_area(self.breakpoints[0])
+
+    @property
+    def _first_unknown(self) -> int:
+        return 1 if self.has_weightless_node else self.walls[0].zero_order
 
     @cached_property
     def knots(self) -> Array:
@@ -87,24 +100,41 @@ class Axis:
     def has_basis_of(self, other: "Axis") -> bool:
         """Whether stored coefficients mean the same on both."""
         same_walls = self.degree == other.degree and self.walls == other.walls
-        return same_walls and np.array_equal(self.knots, other.knots)
+        same_rule = self.lobatto == other.lobatto
+        return same_walls and same_rule and np.array_equal(self.knots, other.knots)
 
     def gauss_rule(self, count: int) -> tuple[Array, Array]:
         """`count` points in each cell, and weights that include the coordinate's volume weight."""
         x, weights = gauss_rule(self.breakpoints, count)
         return x, weights * self.coordinate.volume_weight(x)
 
+    def quadrature(self, count: int) -> tuple[Array, Array]:
+        """Where the engines sample a coefficient, with the weights: Gauss's rule, or Lobatto's."""
+        if not self.lobatto:
+            return self.gauss_rule(count)
+        x, weights = cell_rules(self.breakpoints, count, lobatto=True)
+        x[:, 0] = self.breakpoints[:-1]  # to the last bit, so that an axis has no weight at all
+        weights = weights * self.coordinate.volume_weight(x)
+        return just_inside(x, self.breakpoints, self.coordinate, count).ravel(), weights.ravel()
+
     @property
     def kept(self) -> Array:
         """For each unknown, the number of its function in the working basis."""
-        return self.walls[0].zero_order + np.arange(self.unknown_count)
+        return self._first_unknown + np.arange(self.unknown_count)
 
     @cached_property
     def embedding(self) -> sparse.csr_array:
         """From the unknowns to the working basis. This alone is where the walls enter."""
         unknowns = np.arange(self.unknown_count)
         entries = np.ones(len(unknowns)), (self.kept, unknowns)
-        return sparse.csr_array(entries, shape=(self.size, len(unknowns)))
+        matrix = sparse.csr_array(entries, shape=(self.size, len(unknowns)))
+        if not self.has_weightless_node:
+            return matrix
+        # With no mass, that node's equation is ∂ψ/∂ρ = 0, which gives its value from the others'.
+        # The slope there is a multiple of the difference of the first two stored coefficients.
+        slope = self.to_stored[[1]] - self.to_stored[[0]]
+        on_axis = -(slope @ matrix) / slope[0, 0]
+        return sparse.vstack([on_axis, matrix[1:]], format="csr")
 
     def folding(self, parity: int) -> sparse.csr_array:
         """A column for each unknown of the lower half, plus `parity` times its mirror image.
@@ -132,6 +162,13 @@ class Axis:
         if self.nodal:
             return splines.interpolation(self.cell_count, self.degree)
         return sparse.eye_array(self.size, format="csr")
+
+    @cached_property
+    def from_kept(self) -> sparse.csr_array:
+        """`to_stored`, for a function of which only the unknowns have been filled in."""
+        return (
+            self.to_stored @ self.embedding @ sparse.eye_array(self.size, format="csr")[self.kept]
+        )
 
     @cached_property
     def from_stored(self) -> sparse.csr_array:
@@ -175,13 +212,29 @@ class ProductSpace(Space):
             breakpoints=self.mesh.axes[d],
             interfaces=self.mesh.interfaces[d],
             degree=self.degree,
-            nodal=self.basis == "lagrange",
+            nodal=self.basis != "bspline",
             walls=(self.boundary.wall(low.name), self.boundary.wall(high.name)),
+            lobatto=self.basis == "lobatto",
         )
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
+
+    def off_the_walls(self, V: PointFunction) -> PointFunction:
+        if self.basis != "lobatto":
+            return V
+        ranges = []
+        for axis in self.axes:
+            nodes = splines.nodes(axis.breakpoints, axis.degree)
+            low, high = (wall.fixes_value for wall in axis.walls)
+            first = (nodes[0] + nodes[1]) / 2 if low else -np.inf
+            ranges.append((first, (nodes[-2] + nodes[-1]) / 2 if high else np.inf))
+
+        def moved(points: Points) -> Array:
+            return V(Points([np.clip(points[d], *ends) for d, ends in enumerate(ranges)]))
+
+        return moved
 
     def unknown_places(self) -> Array:
         """Each unknown's place among the flattened coefficients, with an index for each axis."""
@@ -202,7 +255,7 @@ class ProductSpace(Space):
         )
 
     def to_stored(self, block: Array) -> Array:
-        return slabs.along_each([axis.to_stored for axis in self.axes], block)
+        return slabs.along_each([axis.from_kept for axis in self.axes], block)
 
     def from_stored(self, block: Array) -> Array:
         return slabs.along_each([axis.from_stored for axis in self.axes], block)

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..model import change_detection
-from ..model.coefficient import Coefficient
+from ..model.coefficient import Coefficient, Formula, Points
 from ..model.fields import timeline
+from ..model.packet import initial_function
 from ..model.system import System
 from ..runtime import comparison, parallel
 from . import integrals
@@ -54,6 +55,17 @@ def of_coefficient(f: Coefficient, system: System) -> Any:
     batches = integrals.gauss_points(system.mesh, system.gauss_points, _MOST)
     with suppress(ValueError):
         return np.concatenate([f.unchecked(points).ravel() for points in batches])
+    return None
+
+
+def of_initial(initial: Formula, system: System) -> Any:
+    """Likewise for a Python function that a run starts from."""
+    mesh = system.mesh
+    f = initial_function(initial, mesh)
+    if isinstance(f, Coefficient):
+        return of_coefficient(f, system)
+    with suppress(ValueError):  # it is a function of more coordinates than the mesh has cells in
+        return f(Points(*mesh.frame.scattered(_MOST // 10)))
     return None
 
 

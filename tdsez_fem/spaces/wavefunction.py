@@ -14,18 +14,22 @@ from ..arrays import Array
 from ..errors import finite_number, warn
 from ..linalg import slabs
 from ..meshes.product import ProductMesh
+from ..meshes.radial import RadialMesh
 from ..model.system import System
 from ..runtime import comparison, parallel
 from ..runtime.groups import Ranks
 from . import integrals, plane_waves
 from .interface import Space
 from .product import ProductSpace
+from .radial import RadialSpace
 from .unstructured import number_nodes
 
 _GAUGE_LOSS = 1e-6  # of the norm
 
 
 def space_of(system: System) -> Space:
+    if isinstance(system.mesh, RadialMesh):
+        return RadialSpace(system.mesh, system.order, system.basis, system.boundary)
     if isinstance(system.mesh, ProductMesh):
         return ProductSpace(
             system.mesh, system.order, system.basis, system.boundary, system.azimuthal
@@ -64,7 +68,7 @@ class Wavefunction:
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         """ψ at points, given as a broadcasting array for each axis. It is 0 beyond the walls."""
-        names = self.space.mesh.coordinates
+        names = self.space.mesh.frame.coordinates
         if len(coordinates) != len(names):
             raise TypeError(f"call this wavefunction as psi({', '.join(names)})")
         arrays = [np.asarray(c, dtype=float) for c in coordinates]
@@ -214,9 +218,23 @@ def _require_own_group(psi: Wavefunction) -> None:
         )
 
 
+def on_line(psi: Wavefunction, x: Array) -> Array:
+    """On a mesh of one axis: ψ, or on a radial one each wave's u. Indexed [*x.shape, wave]."""
+    if not isinstance(psi.space, RadialSpace):
+        return psi(x)[..., None]
+    require_shared(psi)
+    block = slabs.whole(psi.block)
+    return (psi.space.axis.design(x.ravel()) @ block[:, block.any(axis=0)]).reshape(*x.shape, -1)
+
+
+def density_on_line(psi: Wavefunction, x: Array) -> Array:
+    """The probability for each length of that axis."""
+    return np.sum(np.abs(on_line(psi, x)) ** 2, axis=-1)
+
+
 def gauge_of(psi: Wavefunction) -> Array:
     """Its vector potential, with an entry for each axis."""
-    return np.array(psi.vector_potential or [0.0] * psi.space.mesh.dimension)
+    return np.array(psi.vector_potential or [0.0] * psi.space.mesh.frame.dimension)
 
 
 def warn_of_gauge_loss(share: float) -> None:

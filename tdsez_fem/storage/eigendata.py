@@ -14,6 +14,8 @@ from ..spaces.wavefunction import Wavefunction, alike
 from . import hdf5, header
 from .directory import Directory
 
+_LABELS = "angular_momenta", "numbers", "quantum_numbers"
+
 
 def fingerprint(states: States) -> str:
     """Ties a run's amplitudes to the states that they belong to."""
@@ -78,7 +80,7 @@ def write(path: Path, states: States) -> None:
     space = states.wavefunctions[0].space
 
     def fill(file: h5py.File) -> list[hdf5.Slot]:
-        header.write(file, states.system, space, {"near": states.near})
+        header.write(file, states.system, space, {"near": states.near, **states.selection})
         file.attrs.update(engine=states.engine, fingerprint=fingerprint(states))
         file.create_dataset("spectrum", data=states.energies).attrs["units"] = "hartree"
         file.create_dataset("residuals", data=states.residuals).attrs["units"] = "1"
@@ -86,6 +88,10 @@ def write(path: Path, states: States) -> None:
             file.create_dataset("angular_momenta", data=states.angular_momenta).attrs["units"] = "ħ"
         if states.numbers is not None:
             file["numbers"] = states.numbers
+        if states.quantum_numbers is not None:
+            file.create_dataset("quantum_numbers", data=states.quantum_numbers).attrs["columns"] = (
+                list("nlm")
+            )
         return [hdf5.reserve(file, f"psi_{n}", space.shape)[0] for n in range(len(states.energies))]
 
     hdf5.write(path, "eigenstates", fill, (psi.block for psi in states.wavefunctions))
@@ -103,5 +109,6 @@ def read(path: Path) -> States:
             residuals=file["residuals"][()],
             engine=file.attrs["engine"],
             near=inputs["near"],
-            **{name: file[name][()] for name in ("angular_momenta", "numbers") if name in file},
+            selection={name: inputs[name] for name in "lm" if name in inputs},
+            **{name: file[name][()] for name in _LABELS if name in file},
         )

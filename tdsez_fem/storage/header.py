@@ -12,12 +12,15 @@ import h5py
 
 from ..meshes.coordinates import COORDINATE_SYSTEMS, CoordinateSystem
 from ..meshes.product import ProductMesh, product_mesh
+from ..meshes.radial import RadialMesh, radial
 from ..meshes.unstructured import UnstructuredMesh
 from ..model.system import System, describe_system, restore_system
 from ..runtime import parallel
 from ..spaces.interface import Space
 from ..spaces.product import ProductSpace
+from ..spaces.radial import RadialSpace
 from ..spaces.unstructured import UnstructuredSpace
+from ..spaces.wavefunction import space_of
 from ..version import __version__
 
 _LIBRARIES = (
@@ -95,7 +98,8 @@ class _Layout(ABC):
 
 
 class _ProductLayout(_Layout):
-    space_type, kind, coefficients = ProductSpace, "product", "bspline"
+    space_type: ClassVar[type] = ProductSpace
+    kind, coefficients = "product", "bspline"
 
     def write(self, file: h5py.File, space: ProductSpace) -> None:
         for axis in space.axes:
@@ -110,8 +114,25 @@ class _ProductLayout(_Layout):
         interfaces = {name: file[f"mesh/interfaces_{name}"][()] for name in coordinate_system.names}
         return product_mesh(coordinate_system, axes, interfaces)
 
-    def read_space(self, file: h5py.File, system: System) -> ProductSpace:
+    def read_space(self, file: h5py.File, system: System) -> Space:
         return ProductSpace.of(system)
+
+
+class _RadialLayout(_ProductLayout):
+    space_type, kind, coefficients = RadialSpace, "radial", "bspline"
+
+    def write(self, file: h5py.File, space: Any) -> None:
+        super().write(file, space.line)
+        file["mesh"].attrs.update(l_max=space.mesh.l_max, m_max=space.mesh.m_max)
+        file["basis/l"], file["basis/m"] = space.waves.l, space.waves.m
+
+    def read_mesh(self, file: h5py.File, coordinate_system: CoordinateSystem) -> RadialMesh:
+        mesh = file["mesh"]
+        limits = {name: int(mesh.attrs[name]) for name in ("l_max", "m_max")}
+        return radial(mesh["breakpoints_r"][()], interfaces=mesh["interfaces_r"][()], **limits)
+
+    def read_space(self, file: h5py.File, system: System) -> Space:
+        return space_of(system)
 
 
 class _UnstructuredLayout(_Layout):
@@ -143,4 +164,4 @@ class _UnstructuredLayout(_Layout):
         return UnstructuredSpace(mesh, system.order, system.boundary, *nodes)
 
 
-_LAYOUTS: tuple[_Layout, ...] = (_ProductLayout(), _UnstructuredLayout())
+_LAYOUTS: tuple[_Layout, ...] = (_ProductLayout(), _RadialLayout(), _UnstructuredLayout())

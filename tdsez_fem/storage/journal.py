@@ -159,7 +159,7 @@ class DiskJournal(Journal):
     def finish(self, final: Wavefunction) -> Run:
         parallel.on_root(self.rescue)
         snapshots = runs.snapshots_in_pieces(self._pieces, self._space)
-        dimension = self._system.mesh.dimension
+        dimension = self._system.mesh.frame.dimension
         times, A = parallel.on_root(lambda: runs.snapshot_labels(self._pieces, dimension))
         initial, checkpoint = runs.restart_in_pieces(self._pieces, self._space)
         kept = {"final": final, "checkpoint/initial": initial}

@@ -1,5 +1,6 @@
 """Results as files that ParaView opens."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,12 +12,13 @@ from ..arrays import Array
 from ..checks import memory
 from ..errors import whole_number
 from ..meshes.interface import Mesh
+from ..meshes.radial import RadialMesh
 from ..model.coefficient import Points
 from ..model.system import System
 from ..results.run import Run
 from ..results.states import States
 from ..runtime import comparison, parallel
-from ..spaces.lattice import Lattice, lattice
+from ..spaces.lattice import Lattice, angular_parts, lattice
 from ..spaces.wavefunction import Wavefunction, space_of
 from . import tables
 
@@ -68,7 +70,7 @@ def to_paraview(
         case Wavefunction():
             system, space = None, result.space
     if subdivisions is None:
-        subdivisions = space.degree if space.basis == "lagrange" else 2
+        subdivisions = 2 if space.basis == "bspline" else space.degree
     comparison.require_same(mesh=space.mesh, subdivisions=subdivisions)
     parts = whole_number("subdivisions", subdivisions)
     _check_size(space.mesh, parts, held, memory_limit)
@@ -88,11 +90,13 @@ def to_paraview(
 
 def _check_size(mesh: Mesh, parts: int, wavefunctions: int, memory_limit: float | None) -> None:
     cells = mesh.cell_count * parts**mesh.dimension
+    if isinstance(mesh, RadialMesh):
+        cells *= math.prod(angular_parts(mesh))
     cures = [f"subdivisions= below {parts}"] if parts > 1 else []
     if wavefunctions > 1:
         cures.append("fewer states")
     memory.check_arrays(
-        cells * (_CORNER_BYTES * mesh.shape.vertices + _VALUE_BYTES * wavefunctions),
+        cells * (_CORNER_BYTES * mesh.frame.shape.vertices + _VALUE_BYTES * wavefunctions),
         f"{cells:,} cells for ParaView",
         ", ".join([*cures, "a coarser mesh"]),
         memory_limit,
@@ -106,7 +110,8 @@ def _parts(psi: Array, tail: str = "") -> dict[str, Array]:
 def _landscape(system: System, grid: Lattice) -> dict[str, Array]:
     """V and m at the centres of the small cells, where they neither jump nor diverge."""
     system.check_unchanged()
-    centres = Points([column[grid.cells].mean(axis=1) for column in grid.points.T], grid.parents)
+    corners = system.mesh.from_frame(list(grid.points.T))
+    centres = Points([column[grid.cells].mean(axis=1) for column in corners], grid.parents)
     with parallel.agreed():
         return {
             f.name: np.broadcast_to(f.unchecked(centres), centres.shape)

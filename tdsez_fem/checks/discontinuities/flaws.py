@@ -46,7 +46,8 @@ def check(system: System) -> None:
     if all(parallel.collect(_last_checked == [system])):
         return
     with parallel.agreed():
-        flaws = survey(system).flaws
+        flaws, poles = survey(system)
+        _refuse_poles_on_nodes(system, poles, system.V.name)
     for flaw in flaws:
         warn(flaw.message)
     _last_checked[:] = [system]
@@ -59,9 +60,26 @@ def check_profile(system: System, profile: Coefficient) -> None:
     with parallel.agreed():
         profile.unchecked(Points(*system.mesh.scattered(16)))  # a failure then bears its own name
         alone = replace(system, potential=profile.given, terms=())
-        flaws = _survey_of(alone.mesh, alone, alone.V).flaws
+        flaws, poles = _survey_of(alone.mesh, alone, alone.V)
+        _refuse_poles_on_nodes(system, poles, profile.name)
     for flaw in flaws:
         warn(flaw.message.replace("the potential", f"the {profile.name}", 1))
+
+
+def _refuse_poles_on_nodes(system: System, poles: list[Extremum], name: str) -> None:
+    """Lobatto's rule takes a potential at the vertices, but for those without weight or unknown."""
+    if not system.is_lobatto:
+        return
+    faces = system.mesh.as_product("Lobatto's basis").plane_faces
+    spared = [f for f in faces if not f.has_area or system.boundary.wall(f.name).fixes_value]
+    for pole in poles:
+        on_spared_face = any(f.distance(list(pole.place)) <= 1e-6 * f.depth for f in spared)
+        if pole.on_vertex and not on_spared_face:
+            raise ValueError(
+                f"the {name} is singular at {system.V.place(pole.place.round(5) + 0.0)} (bohr), "
+                "where basis='lobatto' has a node. Use basis='lagrange' with method='pade22' or "
+                "'magnus4'; for an atom, meshes.radial; or soften it, as in -1/sqrt(r^2 + a^2)"
+            )
 
 
 @lru_cache(maxsize=1)
@@ -112,10 +130,17 @@ def _within_cells(mesh: UnstructuredMesh, system: System, coefficient: Coefficie
 
 def _jumps(system: System, mesh: ProductMesh, by_axis: list[Lines]) -> Iterator[Flaw]:
     cure = "Name the place in meshes.box(..., interfaces=...); a curved one needs meshes.read"
+    if mesh.frame is not mesh:
+        cure = "Name the radius in meshes.radial(..., interfaces=...)"
     for lines in by_axis:
         places = jumps.along(lines)
         if len(places):
             yield _jump(lines.coefficient, places, "inside a cell", cure)
+    if system.is_lobatto:
+        for lines in (each for each in by_axis if len(each.x) > 1):
+            places = jumps.beside_edges(lines, mesh)
+            if len(places):
+                yield _jump(lines.coefficient, places, "just off the edge of a cell", cure)
     if system.basis == "bspline":
         for lines in by_axis:
             places = jumps.at_smooth_knots(lines, mesh)

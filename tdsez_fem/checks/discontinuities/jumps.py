@@ -7,11 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...meshes.product import ProductMesh
+from ...meshes.quadrature import inset
 from ...meshes.unstructured import UnstructuredMesh
 from ...model.coefficient import Coefficient, Points
 from .lines import Lines
 
 _HALVINGS = 36
+_FEW = 12  # halvings, for a segment of which more would leave only rounding
 _LEAST_JUMP = 1e-3  # of the smooth change along the same segment
 
 
@@ -21,6 +23,15 @@ def along(lines: Lines) -> Array:
     ends = [lines.points(x[:, part]) for part in (slice(None, -1), slice(1, None))]
     at_ends = values[..., :-1].ravel(), values[..., 1:].ravel()
     return _bisect(lines.coefficient, ends, at_ends, None)
+
+
+def beside_edges(lines: Lines, mesh: ProductMesh) -> Array:
+    """Those so near a breakpoint that only Lobatto's rule, which samples there, can tell."""
+    edges, margin = mesh.axes[lines.axis][1:-1], inset(mesh.axes[lines.axis])
+    near = np.append(edges - margin, edges + margin)
+    far = np.append(lines.x[:-1, -1], lines.x[1:, 0])
+    at_ends = lines.at(near).ravel(), lines.at(far).ravel()
+    return _bisect(lines.coefficient, [lines.points(near), lines.points(far)], at_ends, None, _FEW)
 
 
 def at_smooth_knots(lines: Lines, mesh: ProductMesh) -> Array:
@@ -42,7 +53,11 @@ def within_cells(coefficient: Coefficient, mesh: UnstructuredMesh) -> Array:
 
 
 def _bisect(
-    coefficient: Coefficient, ends: Sequence[Array], values: Sequence[Array], cells: Array | None
+    coefficient: Coefficient,
+    ends: Sequence[Array],
+    values: Sequence[Array],
+    cells: Array | None,
+    halvings: int = _HALVINGS,
 ) -> Array:
     """Halve each segment towards its greater change, for as long as the halves differ.
 
@@ -57,7 +72,7 @@ def _bisect(
         noise = 1e-7 * (np.abs(fa) + np.abs(fb) + typical)
         least = np.maximum(_LEAST_JUMP * np.abs(fb - fa), noise)
         alive = np.abs(fb - fa) > least
-        for _ in range(_HALVINGS):
+        for _ in range(halvings):
             a, b, fa, fb, least = a[:, alive], b[:, alive], fa[alive], fb[alive], least[alive]
             if not alive.any():
                 return a.T

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Array
 from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
-from ...meshes.quadrature import gauss_rule
+from ...meshes.quadrature import cell_rules
 from ...meshes.unstructured import UnstructuredMesh
 from ...model.coefficient import Coefficient, Points
 from ...model.system import System
@@ -91,7 +91,7 @@ def missed_on_lines(
     The cells that touch a place in `skip` are left out. Arrays are indexed [line, cell, sample].
     """
     breakpoints, values = mesh.axes[lines.axis], lines.values
-    shares, weights = gauss_rule(np.array([0.0, 1.0]), system.gauss_points)
+    shares, weights = _rule(np.array([0.0, 1.0]), system.gauss_points, system.is_lobatto)
     centres = lines.points(within(breakpoints, np.array([0.47])))
     scale = _on(system.m, centres).reshape(values.shape[:2]) * np.diff(breakpoints) ** 2
     with np.errstate(invalid="ignore", over="ignore"):
@@ -141,7 +141,7 @@ def is_missed(system: System, mesh: ProductMesh, well: Extremum) -> bool:
         np.unique(np.clip([*edges, x, *(x + h * zooms)], edges[0], edges[-1]))
         for edges, x, h in zip(cells, well.place, widths, strict=True)
     ]
-    rough_values, rough_weights = _quadrature(system, cells, system.gauss_points)
+    rough_values, rough_weights = _quadrature(system, cells, system.gauss_points, system.is_lobatto)
     values, weights = _quadrature(system, graded, 5)
     base = np.median(rough_values)
     missed = np.sum(weights * (values - base)) - np.sum(rough_weights * (rough_values - base))
@@ -175,11 +175,22 @@ def _turning(values: Array) -> Array:
     return turning
 
 
-def _quadrature(system: System, cells: Sequence[Array], count: int) -> tuple[Array, Array]:
+def _rule(edges: Array, count: int, lobatto: bool) -> tuple[Array, Array]:
+    """Gauss's, or Lobatto's with its end points inside their cells."""
+    x, weights = cell_rules(edges, count, lobatto=lobatto)
+    margins = 1e-6 * np.diff(edges)[:, None]
+    return np.clip(
+        x, edges[:-1, None] + margins, edges[1:, None] - margins
+    ).ravel(), weights.ravel()
+
+
+def _quadrature(
+    system: System, cells: Sequence[Array], count: int, lobatto: bool = False
+) -> tuple[Array, Array]:
     """V at the Gauss points of some cells, and their weights."""
     places, weights = [], []
     for coordinate, edges in zip(system.mesh.coordinate_system.axes, cells, strict=True):
-        x, lengths = gauss_rule(edges, count)
+        x, lengths = _rule(edges, count, lobatto)
         places.append(x)
         weights.append(lengths * coordinate.volume_weight(x))
     return _on(system.V, np.ix_(*places)), np.asarray(math.prod(np.ix_(*weights)))

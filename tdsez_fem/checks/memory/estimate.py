@@ -13,10 +13,12 @@ import numpy as np
 from ...engines.choice import Implementation, implementation
 from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
+from ...meshes.radial import RadialMesh
 from ...meshes.unstructured import UnstructuredMesh
 from ...model.system import System
 from ...observables.record import Record, selection
 from ...observables.table import OBSERVABLES, Index, Needs
+from ...spaces.harmonics import Waves
 from ...spaces.product import ProductSpace
 from .symmetry import symmetry
 
@@ -29,10 +31,15 @@ _MATRIX_ENTRY = 25  # with its index, and its share of the assembly
 _AXIS_MODES = 4 * _REAL  # for each entry of an axis's dense table: values, slopes and work space
 _COEFFICIENT = 1.5 * _REAL  # at each Gauss point, in double precision and in single
 
+_NODAL_SET_UP = 100  # for each unknown of a split or radial run: V, the first state and the last
+_NODAL_RUN = 300  # for each that its symmetry keeps: the phases, the diagonals and the products
+_WAVE_FACTORS = 110  # likewise for each entry in a row of the bands, with their LU factors
+
 # The eigensolvers, in bytes.
 _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
 _DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
 _DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
+_WAVE_STATE = 32  # for each unknown of a state on a radial mesh
 _PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
 _DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
 # That is so if a Krylov space, of so many vectors for each state and so many more, would not fit.
@@ -70,6 +77,8 @@ class Work:
     """How many states the run projects on."""
     perturbations: int = 0
     velocity_gauge: bool = False
+    split: bool = False
+    """Whether the run is by `method="split"`."""
     mixed: frozenset[int] = frozenset(range(3))
     """The axes along which the run has both parities."""
     stored: bool = False
@@ -146,15 +155,29 @@ def _count_by_cell(mesh: UnstructuredMesh, system: System) -> Count:
     return Count(round(mesh.cell_count * per_cell + vertices), exact=False)
 
 
+@_count_on.register
+def _count_by_wave(mesh: RadialMesh, system: System) -> Count:
+    (axis,) = ProductSpace.of(system).axes
+    return Count(axis.unknown_count * len(Waves(mesh.l_max, mesh.m_max)), exact=True)
+
+
 def peak_memory(system: System, work: Work, ranks: int) -> Memory:
     size = unknowns(system)
+    search: float
     engine = implementation(system, work.engine)
-    if engine is Implementation.TENSOR:
+    if engine is Implementation.PARTIAL_WAVES:  # every rank does all of it
+        search, run = (
+            ranks * _WAVE_STATE * size * (work.sought + 1),
+            _nodal(system, work, size, ranks),
+        )
+    elif engine is Implementation.TENSOR:
         search, run = _matrix_free(system, work, size, ranks)
     else:
         search, run = _assembled(system, work, size)
         if engine is Implementation.BANDED:  # every rank does all of it
             search, run = search * ranks, Memory(run.used * ranks)
+    if work.split:
+        run = _nodal(system, work, size, ranks)
     if not work.steps:
         return Memory(ranks * _LIBRARIES + search)
 
@@ -232,6 +255,20 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
             force = 2 * _REAL * grid / 2 ** max(len(mirrors), 1)
     run = (solver + measured * operator + _COMPLEX * size * work.projected) / 2**pure
     return fixed + search, Memory(fixed + force + run, _KRYLOV_RESERVE * size / 2**pure)
+
+
+def _nodal(system: System, work: Work, size: int, ranks: int) -> Memory:
+    """A split run, or any on a radial mesh. Every rank holds all of it."""
+    mesh, kept, each = system.mesh, float(size), _NODAL_RUN
+    if isinstance(mesh, RadialMesh):
+        each += _WAVE_FACTORS * (system.order + 2) + (0 if work.split else _KRYLOV_RESERVE)
+        if not work.mixed & {0, 1}:  # a field along z keeps m
+            kept *= min(2 / (mesh.m_max + 1), 1)
+        elif len(work.mixed) < 3:  # one in a plane keeps a mirror
+            kept /= 2
+    elif mesh.dimension > 1:
+        kept /= 2 ** len(symmetry(system, ProductSpace.of(system)).mirrors - work.mixed)
+    return Memory(ranks * (_NODAL_SET_UP * size + (each + _COMPLEX * work.projected) * kept))
 
 
 def _assembled(system: System, work: Work, size: int) -> tuple[float, Memory]:

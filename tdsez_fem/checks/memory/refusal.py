@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import positive_number
+from ...meshes.radial import RadialMesh
 from ...model.coefficient import Coefficient, Formula
 from ...model.fields.laser import Laser
 from ...model.system import System
@@ -45,10 +46,7 @@ def check(
     if (limit := _exceeded(need, allowed)) is None:
         return
 
-    def would_fit(changed: Work) -> bool:
-        return _exceeded(peak_memory(system, changed, parallel.size()), allowed) is None
-
-    remedies = list(_remedies(system, work, would_fit, words))
+    remedies = list(_remedies(system, work, allowed, words))
     advice = (
         f"It would fit with {', or with '.join(remedies)}. Otherwise use" if remedies else "Use"
     )
@@ -120,10 +118,11 @@ def _exceeded(need: Memory, allowed: list[Limit]) -> Limit | None:
     return min(low, default=None)
 
 
-def _remedies(
-    system: System, work: Work, would_fit: Callable[[Work], bool], words: Wording
-) -> Iterator[str]:
+def _remedies(system: System, work: Work, allowed: list[Limit], words: Wording) -> Iterator[str]:
     """The changes that would each be enough, but for those of the mesh."""
+
+    def would_fit(changed: Work) -> bool:
+        return _exceeded(peak_memory(system, changed, parallel.size()), allowed) is None
 
     def recording(**changes: object) -> Work:
         return replace(work, record=replace(work.record, **changes))  # type: ignore[arg-type]
@@ -143,6 +142,10 @@ def _remedies(
         yield "fewer states to project on"
     if work.snapshots and not work.stored and would_fit(replace(work, stored=True)):
         yield "out=, which keeps the snapshots on disk"
+    if isinstance(system.mesh, RadialMesh) and system.mesh.m_max > 0:
+        narrower = replace(system, mesh=replace(system.mesh, m_max=0))
+        if _exceeded(peak_memory(narrower, work, parallel.size()), allowed) is None:
+            yield "meshes.radial(..., m_max=0), for a field along z"
     strides = (work.record.every * 10**n for n in range(1, 5))
     for stride in strides:
         if work.steps and would_fit(recording(every=stride)):

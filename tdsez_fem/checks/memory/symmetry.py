@@ -43,6 +43,8 @@ def mixed_axes(
     mesh = system.mesh
     if "tensor" not in system.possible_engines:  # no other makes use of a parity
         return frozenset()
+    if mesh.frame is not mesh:  # partial waves, of which a state is taken to have few
+        return frozenset(driven_axes)
 
     def psi(points: Points) -> Array:
         if isinstance(initial, Wavefunction):
@@ -61,7 +63,7 @@ def mixed_axes(
 
 def lopsided_axes(system: System, profiles: Iterable[Coefficient]) -> list[int]:
     """The axes about whose middle some perturbation's profile does not look even."""
-    if "tensor" not in system.possible_engines:
+    if "tensor" not in system.possible_engines or system.mesh.frame is not system.mesh:
         return []
     samples = [_sample(profile.unchecked, system.mesh) for profile in profiles]
     return [d for d in system.mesh.dipole_axes if not all(is_even(w, d) for w in samples)]

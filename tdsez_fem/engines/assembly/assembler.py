@@ -12,6 +12,7 @@ from ... import forms
 from ...arrays import Array
 from ...linalg.layout import Vec
 from ...meshes.interface import Mesh
+from ...meshes.quadrature import just_inside
 from ...model.coefficient import Points
 from ...runtime.backend import PETSc, basix, dolfinx, ufl
 from ...spaces.unstructured import distribute
@@ -36,6 +37,7 @@ class Assembler:
         comm: Any,
         *,
         measure: Callable[[Any], Any] | None = None,
+        lobatto: bool = False,
     ) -> None:
         self.domain = distribute(mesh.as_unstructured(), comm)
         cell, exactness = self.domain.basix_cell(), 2 * gauss_points - 1
@@ -43,12 +45,19 @@ class Assembler:
         element = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
         self.space = dolfinx.fem.functionspace(self.domain, element)
         self._psi, self._phi = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        self._dx = ufl.dx(self.domain, metadata={"quadrature_degree": exactness})
+        rule: dict[str, Any] = {"quadrature_degree": exactness}
+        if lobatto:  # two of its points are the cell's ends, and each costs a degree
+            rule = {"quadrature_degree": exactness - 2, "quadrature_rule": "GLL"}
+        self._dx = ufl.dx(self.domain, metadata=rule)
         self._dx = (measure or mesh.coordinate_system.measure)(self._dx)
 
-        samples = basix.ufl.quadrature_element(cell, degree=exactness)
+        samples = basix.ufl.quadrature_element(
+            cell, degree=rule["quadrature_degree"], scheme=rule.get("quadrature_rule")
+        )
         self._samples = dolfinx.fem.functionspace(self.domain, samples)
         self.points = self._gauss_points(mesh.dimension)
+        if lobatto:
+            self._move_inside(mesh, gauss_points)
         # A user's form is wrapped anew for each system, and is forgotten with its wrapper.
         self._compiled: WeakKeyDictionary[Callable[..., Any], _Compiled] = WeakKeyDictionary()
         self._matrices: dict[type, Any] = {}
@@ -149,6 +158,12 @@ class Assembler:
         cells = np.empty(len(coordinates), dtype=int)
         cells[space.dofmap.list] = np.asarray(self.domain.topology.original_cell_index)[:, None]
         return Points(list(coordinates.T.copy()), cells)
+
+    def _move_inside(self, mesh: Mesh, count: int) -> None:
+        by_cell = self._samples.dofmap.list
+        for d, x in enumerate(self.points.coordinates):
+            coordinate = mesh.coordinate_system.axes[d]
+            x[by_cell] = just_inside(x[by_cell], mesh.grid_planes(d), coordinate, count)
 
 
 def _assembled_vector(compiled: Any) -> Vec:

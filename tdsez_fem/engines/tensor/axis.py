@@ -10,7 +10,7 @@ from ... import forms
 from ...arrays import Array
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, is_even
 from ...meshes.product import box
-from ...meshes.quadrature import reference_rule
+from ...meshes.quadrature import gauss_rule
 from ...runtime import parallel
 from ...runtime.backend import MPI
 from ...spaces.product import Axis, ProductSpace
@@ -37,13 +37,14 @@ class Line:
             gauss_points,
             MPI.COMM_SELF,
             measure=axis.coordinate.measure,
+            lobatto=axis.lobatto,
         )
         # DOLFINx has its own order of the Gauss points and of the nodes.
         self._point_ranks = _ranks(self._assembler.points[0])
         node_ranks = _ranks(self._assembler.space.tabulate_dof_coordinates()[:, 0])
         self._prolongation = axis.prolongation()[node_ranks]
 
-        self.points, self.weights = axis.gauss_rule(gauss_points)
+        self.points, self.weights = axis.quadrature(gauss_points)
         self.tables = self.tabulate()
         point_on_mirror = len(self.points) % 2 == 1
         self.mirrored = axis.mirrored and not point_on_mirror and axis.unknown_count > 1
@@ -52,7 +53,7 @@ class Line:
         """`tables`, or with a parity of ±1 those of the even or the odd unknowns."""
         axis, count = self.axis, self._gauss_points
         element = self._assembler.space.element.basix_element
-        on_unit_cell = (reference_rule(count)[0][:, None] + 1) / 2
+        on_unit_cell = gauss_rule(np.array([0.0, 1.0]), count, lobatto=axis.lobatto)[0][:, None]
         left_to_right = np.argsort(element.points[:, 0])
         # Indexed [derivative, point, node].
         unit_tables = element.tabulate(1, on_unit_cell)[..., left_to_right, 0]
@@ -178,7 +179,7 @@ class Modes:
     def from_stored(self) -> Array:
         """The matrix from stored coefficients to the modes' amplitudes: SᵀM inverts S."""
         axis = self.line.axis
-        to_unknowns = axis.embedding.T @ axis.from_stored
+        to_unknowns = axis.from_stored[axis.kept]
         return self.vectors.T @ (self.line.overlap() @ to_unknowns)
 
     def to_stored(self) -> Array:

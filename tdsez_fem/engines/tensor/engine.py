@@ -49,7 +49,10 @@ class TensorDiscretisation:
         self.grid = Grid(self._lines)
 
     def operators(self, system: System) -> Operators:
-        sampled: Sampled = {f: self.grid.sample(f) for f in (system.V, system.inverse_mass)}
+        sampled: Sampled = {
+            system.V: self.grid.sample(self.space.off_the_walls(system.V)),
+            system.inverse_mass: self.grid.sample(system.inverse_mass),
+        }
         ceiling = tallest_wall(system, self.grid.extremes(sampled[system.inverse_mass])[1])
         sample = cache(partial(self.sample, sampled))
         separation = separate(

@@ -19,6 +19,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...linalg import krylov, rows, slabs
+from ...linalg.layout import VectorLayout
 from ...linalg.parity_blocks import AxisMatrix, ParityBlocks, dense, single
 from ...operators.hamiltonian import Hamiltonian, StepMatrix
 from ...runtime import parallel, threads
@@ -141,7 +142,7 @@ class TensorStepSolver:
             return slabs.along_each(S, reciprocal * slabs.along_each(S_inverse, block))
 
         if self._ksp is None:
-            self._ksp = _shell_ksp(self._basis)
+            self._ksp = shell_ksp(self._basis.layout, self._basis.shape)
         self._ksp.getOperators()[0].getPythonContext().function = apply
         self._ksp.pc.getPythonContext().function = precondition
         x = krylov.solve(self._ksp, self._basis.layout, b, rtol=rtol, advice=_ADVICE)
@@ -180,15 +181,15 @@ def _gram_schmidt(w: Array, basis: Array) -> Array:
     return np.append(h, size)
 
 
-def _shell_ksp(basis: Eigenbasis) -> Any:
+def shell_ksp(layout: VectorLayout, shape: tuple[int, ...]) -> Any:
     """A solver whose matrix and preconditioner get their functions at each solve."""
-    ksp = PETSc.KSP().create(basis.layout.comm)
-    ksp.setOperators(Shell(lambda block: block, basis.shape).matrix(basis.layout))
+    ksp = PETSc.KSP().create(layout.comm)
+    ksp.setOperators(Shell(lambda block: block, shape).matrix(layout))
     ksp.setType("fgmres")
     ksp.setPCSide(PETSc.PC.Side.RIGHT)
     ksp.setTolerances(max_it=2000)
     ksp.pc.setType("python")
-    ksp.pc.setPythonContext(Shell(lambda block: block, basis.shape))
+    ksp.pc.setPythonContext(Shell(lambda block: block, shape))
     krylov.apply_options(ksp, "")
     return ksp
 

@@ -115,7 +115,7 @@ def _convert(expression: Expression, name: str) -> sympy.Expr:
     """Parts that hold no coordinate are computed in floating point, where nothing takes long."""
     coordinates = symbols(expression.variables)
     variables = dict(zip(expression.variables, coordinates, strict=True))
-    variables[RADIUS] = sympy.sqrt(sum(x**2 for x in coordinates))
+    variables.setdefault(RADIUS, sympy.sqrt(sum(x**2 for x in coordinates)))
 
     def number(value: float) -> sympy.Expr:
         if not math.isfinite(value):

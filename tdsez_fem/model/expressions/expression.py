@@ -211,6 +211,8 @@ class Expression:
                         hint = f"; the variables are {', '.join(self.variables)}"
                     if token in ("x", "y") and "rho" in self.variables:
                         hint += ", since x or y would break the cylinder's symmetry"
+                    if token in _COORDINATES and self.variables == (RADIUS,):
+                        hint += ", since a radial mesh is for what is the same in all directions"
                     if token not in _HINTS:
                         hint += suggestion(token, known) or suggestion(token.swapcase(), known)
                     raise self._at(token, f"unknown name {token.value!r}{hint}")

@@ -27,7 +27,7 @@ class Laser(Signal):
                 "laser must be a Pulse, or a dict from axis to E(t) such as "
                 f"{{'x': '0.05*sin(t)'}}; not {given!r}"
             )
-        self._axes = [mesh.coordinates[d] for d in mesh.dipole_axes]
+        self._axes = [mesh.frame.coordinates[d] for d in mesh.dipole_axes]
         self._mesh = mesh
         self.pulse = given if isinstance(given, Pulse) else None
         self._formulas = dict(given) if isinstance(given, Mapping) else {}
@@ -54,9 +54,9 @@ class Laser(Signal):
 
     def on_all_axes(self, values: Array) -> Array:
         """Its values with a component for every axis of the mesh, a cylinder's ρ too."""
-        if len(self._axes) == self._mesh.dimension:
+        if len(self._axes) == self._mesh.frame.dimension:
             return values
-        result = np.zeros((*values.shape[:-1], self._mesh.dimension))
+        result = np.zeros((*values.shape[:-1], self._mesh.frame.dimension))
         result[..., self._mesh.dipole_axes] = values
         return result
 

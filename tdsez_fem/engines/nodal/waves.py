@@ -1,0 +1,243 @@
+"""The engine on a radial mesh. A vector stands for an array u, indexed [radial unknown, wave].
+
+H₀ is one band matrix for each l. Only a field mixes the waves.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Array
+from ...model.coefficient import PointFunction, Points
+from ...model.system import System
+from ...operators import catalogue
+from ...operators.basis import Matrix
+from ...operators.interface import Operators
+from ...operators.terms import Operator
+from ...runtime import parallel
+from ...spaces import harmonics
+from ...spaces.radial import RadialSpace
+from ..ceiling import tallest_wall
+from ..tensor.axis import Line
+from .angular import AngularAlgebra, RadialIntegral
+from .base import NodalBasis, NodalOperators, ScaledLine
+from .implicit import Bands
+from .matrices import ROUNDING, KroneckerSum, Product, as_sum, products_of, without_rounding
+
+_NEGLIGIBLE = 1e-12  # of a state, as on the tensor engine
+
+
+class WaveBasis(NodalBasis):
+    """It does not depend on V or m.
+
+    Args:
+        kept: In a sector, a column for each of its waves, in terms of the mesh's own.
+    """
+
+    space: RadialSpace
+
+    def __init__(
+        self,
+        space: RadialSpace,
+        line: ScaledLine,
+        algebra: AngularAlgebra,
+        kept: sparse.csc_array | None,
+    ) -> None:
+        super().__init__(space, (line.size, len(space.waves)), {} if kept is None else {1: kept})
+        self.line, self.algebra, self.orthonormal = line, algebra, line.axis.lobatto
+
+    @staticmethod
+    def of(space: RadialSpace, gauss_points: int, _comm: Any) -> "WaveBasis":
+        line = ScaledLine(Line(space.axis, gauss_points))
+        return WaveBasis(space, line, AngularAlgebra(space.waves), None)
+
+    @property
+    def lines(self) -> Sequence[ScaledLine]:
+        return [self.line]
+
+    def operators(self, system: System) -> Operators:
+        V, mu = (
+            self.sample(self.space.line.off_the_walls(system.V)),
+            self.sample(system.inverse_mass),
+        )
+        V = np.minimum(V, V.min() + tallest_wall(system, mu.max()))
+        return WaveOperators(system, self, _Expansions(self, system, V, mu))
+
+    def matrix(self, operator: Operator, products: Iterable[Product]) -> KroneckerSum:
+        return super().matrix(operator, (p for each in products for p in self._by_sign_of_m(each)))
+
+    def _by_sign_of_m(self, product: Product) -> Iterator[Product]:
+        """Between real harmonics a diagonal stays one only if it is even in m, as L_z is not."""
+        unit, diagonal, factors = product
+        if diagonal.shape[1] == 1:
+            yield product
+            return
+        waves = self.space.waves
+        odd = (diagonal - diagonal[:, waves.place(waves.l, -waves.m)]) / 2
+        odd[np.abs(odd) < ROUNDING * np.abs(diagonal)] = 0
+        yield Product(unit, diagonal - odd, factors)
+        while odd.any():  # as a sum of functions of r times functions of the wave
+            row, column = np.unravel_index(np.abs(odd).argmax(), odd.shape)
+            radial, angular = odd[:, [column]] / odd[row, column], odd[row]
+            yield Product(unit, radial, {**factors, 1: sparse.diags_array(angular, format="csr")})
+            rest = odd - radial * angular
+            odd = np.where(np.abs(rest) < ROUNDING * np.abs(odd).max(), 0, rest)
+
+    def sample(self, f: PointFunction) -> Array:
+        """A function of r at the points."""
+        with parallel.agreed():
+            return np.broadcast_to(f(Points([self.line.points])), self.line.points.shape)
+
+    @cached_property
+    def overlap(self) -> Matrix:
+        factors = {} if self.orthonormal else {0: self.line.factor(1.0)}
+        return self.matrix(catalogue.overlap(), [Product(1, np.ones((1, 1)), factors)])
+
+    def solve_overlap(self, vectors: Array) -> Array:
+        if self.orthonormal:
+            return vectors
+        bands, factors = self._overlap_factors
+        block = np.array(vectors, complex).reshape(len(vectors), *self.shape)
+        bands.envelope.solve(factors, block, 1)
+        return block.reshape(vectors.shape)
+
+    @cached_property
+    def _overlap_factors(self) -> tuple[Bands, Array]:
+        bands = Bands([self.overlap])
+        return bands, bands.envelope.factorise(bands.entries[self.overlap][None])
+
+    def source(self, f: PointFunction) -> tuple[Array, float]:
+        with parallel.agreed():
+            u, squares = harmonics.expand(f, self.line.points, self.space.waves)
+        return self.restrict(self.line.integrator @ u), float(self.weights @ squares)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The rule's, with none at r = 0. Every integrand vanishes there, but its parts need not."""
+        weights = self.line.weights.copy()
+        if self.line.axis.lobatto and self.line.axis.breakpoints[0] == 0:
+            weights[0] = 0
+        return weights
+
+    def plane_wave_overlap(self, vectors: Array, wavevectors: Array) -> Array:
+        line, waves, S = self.line, self._occupied, self._from_sector
+        result = np.empty(vectors.shape, complex)
+        for n, (c, k) in enumerate(zip(vectors, wavevectors, strict=True)):
+            u = line.values @ c.reshape(self.shape) @ S.T
+            u = harmonics.times_plane_wave(u, waves, waves, line.points, k)
+            result[n] = (line.integrator @ u @ S.conj()).ravel()
+        return result
+
+    @cached_property
+    def _occupied(self) -> harmonics.Waves:
+        """The fewest waves that hold this sector."""
+        waves = self.space.waves
+        if not self.isometries:
+            return waves
+        return harmonics.Waves(waves.l_max, int(np.abs(waves.m[self.isometries[1].indices]).max()))
+
+    @cached_property
+    def _from_sector(self) -> sparse.csr_array:
+        S = self._occupied.from_other(self.space.waves)
+        return sparse.csr_array(S @ self.isometries[1]) if self.isometries else S
+
+
+class _Expansions:
+    """A system's operators as products in the whole basis. All its sectors share them."""
+
+    def __init__(self, basis: WaveBasis, system: System, V: Array, mu: Array) -> None:
+        self._basis, self._sampled = basis, {system.V: V, system.inverse_mass: mu}
+        self.extremes = V.min(), mu.min()
+        self._of_system = set(catalogue.of_system(system))
+        self._kept: dict[Operator, list[Product]] = {}
+
+    def __call__(self, operator: Operator) -> list[Product]:
+        if operator not in self._of_system:
+            return self._expand(operator)
+        if operator not in self._kept:
+            self._kept[operator] = self._expand(operator)
+        return self._kept[operator]
+
+    def _expand(self, operator: Operator) -> list[Product]:
+        basis, sample = self._basis, cache(self._sample)
+        products: list[Product] = []
+        for integral, angular in basis.algebra.separate(operator.terms).items():
+            if angular.nnz:
+                # Without its first entry's factor, a matrix is known again in another term.
+                weight = complex(angular.data[0])
+                factors = {0: self._radial(integral, sample(integral.f)), 1: angular / weight}
+                products += products_of(weight, np.ones((1, 1)), factors)
+        return KroneckerSum(operator, products, basis.whole_shape).products
+
+    def _radial(self, integral: RadialIntegral, f: Array) -> sparse.csr_array:
+        line, counts = self._basis.line, self._basis.weights > 0
+        return line.factor(
+            counts * f * line.points**integral.power, integral.on_phi, integral.on_psi
+        )
+
+    def _sample(self, f: PointFunction) -> Array:
+        return self._sampled[f] if f in self._sampled else self._basis.sample(f)
+
+
+class WaveOperators(NodalOperators):
+    basis: WaveBasis
+
+    def __init__(self, system: System, basis: WaveBasis, expansions: _Expansions) -> None:
+        super().__init__(system, basis, expansions.extremes)
+        self._expansions = expansions
+
+    def products(self, operator: Operator) -> Sequence[Product]:
+        return self._expansions(operator)
+
+    def of_wave(self, l: int, m: int) -> "WaveOperators":
+        """The radial problem of one wave."""
+        waves = self.basis.space.waves
+        entry = np.ones(1), ([int(waves.place(l, m))], [0])
+        return self._sector(sparse.csc_array(entry, shape=(len(waves), 1)))
+
+    def levels_below(self, energy: float, *added: Operator) -> int:
+        """Of one wave, under H₀ and any further operators."""
+        matrices = [self.hamiltonian, *map(self.matrix, added)]
+        bands = Bands([*matrices, self.overlap])
+        shifted = sum((bands.entries[A] for A in matrices), -energy * bands.entries[self.overlap])
+        return bands.envelope.negative_pivots(shifted)
+
+    def sector_of(self, vector: Array, others: Sequence[Operator]) -> Operators:
+        """The waves that the operators link to those of the state, directly or through others.
+
+        A field along z keeps m, which the complex harmonics have. One in a plane of two axes keeps
+        a mirror, whose parity the real harmonics have. Whichever leaves fewer waves is taken.
+        """
+        waves, u = self.basis.space.waves, vector.reshape(self.basis.shape)
+        acting = [catalogue.kinetic(self.system), catalogue.potential(self.system), *others]
+        links = [p.factors[1] for A in acting for p in self.products(A) if 1 in p.factors]
+        choices = []
+        for S in sparse.eye_array(len(waves), format="csc"), waves.real_harmonics():
+            graph = sparse.csr_array((len(waves), len(waves)))
+            for N in links:
+                graph = graph + abs(without_rounding(S.conj().T @ N @ S, abs(N).max()))
+            groups = connected_components(graph, directed=False)[1]
+            shares = np.bincount(groups, np.sum(np.abs(u @ S.conj()) ** 2, axis=0))
+            choices.append(S[:, np.flatnonzero(shares[groups] > _NEGLIGIBLE**2 * shares.sum())])
+        return self._sector(sparse.csc_array(min(choices, key=lambda S: S.shape[1])))
+
+    def edge(self, axes: Sequence[int]) -> dict[str, Matrix]:
+        waves, whole = self.basis.space.waves, self.basis.algebra
+        leaks = sum((abs(whole.leads_out(axis)).sum(axis=0) for axis in axes), np.zeros(len(waves)))
+        at_l_max = waves.l == waves.l_max
+        chosen = {"l_max": (leaks > 0) & at_l_max, "m_max": (leaks > 0) & ~at_l_max}
+        (overlap,) = as_sum(self.overlap).products
+        return {
+            name: self.basis.matrix(Operator(()), [overlap._replace(diagonal=1.0 * own[None])])
+            for name, own in chosen.items()
+            if own.any()
+        }
+
+    def _sector(self, kept: sparse.csc_array) -> "WaveOperators":
+        whole = self.basis
+        basis = WaveBasis(whole.space, whole.line, whole.algebra, kept)
+        return WaveOperators(self.system, basis, self._expansions)
