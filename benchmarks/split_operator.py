@@ -17,7 +17,7 @@ def accelerations(V, force, pulse, *, half_width, layer, points, dt):
     drift = np.exp(-0.5j * dt * (2 * np.pi * fft.fftfreq(points, dx)) ** 2)
     W = tz.Absorber(width=layer).profile(half_width - np.abs(x))
     kick, pull = np.exp(-1j * dt * (V(x) - 1j * W)), force(x) * dx
-    psi = _ground(x, V(x), drift, dt) / np.sqrt(dx) * np.exp(-0.5j * dt * V(x))
+    psi = ground_of_the_step(x, V(x), drift, dt) / np.sqrt(dx) * np.exp(-0.5j * dt * V(x))
 
     fields = pulse.field(times)[:, 0]
     coarse = np.exp(-1j * dt * np.outer(fields, x[::16]))[:, :, None]
@@ -35,7 +35,7 @@ def accelerations(V, force, pulse, *, half_width, layer, points, dt):
     return times, means[:, 0] - fields * means[:, 1]
 
 
-def _ground(x, V, drift, dt):
+def ground_of_the_step(x, V, drift, dt):
     """By a short free run with a window, which filters the rest out of the grid's own."""
     near = np.flatnonzero(np.abs(x) < 15)
     kinetic = fft.ifft(0.5 * (2 * np.pi * fft.fftfreq(len(x), x[1] - x[0])) ** 2).real

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 2 * LANES)
-_FUSED = ("contract", "reassoc")  # a product and a sum may become one instruction
+_FUSED = ("contract",)  # a product and a sum may become one instruction
 _REALS = [2 * (i // 2) for i in range(2 * LANES)]
 _IMAGINARIES = [i + 1 for i in _REALS]
 _SWAPPED = [i ^ 1 for i in range(2 * LANES)]
@@ -109,25 +109,47 @@ def _difference(_: Any, a: Any, b: Any) -> Any:
     return _PACK(a, b), lambda _, builder, __, packs: builder.fsub(*packs, flags=_FUSED)
 
 
+def _times_part(builder: Any, factor: Any, arguments: Any, part: int) -> Any:
+    left, z = arguments
+    if factor == _PACK:
+        left = _shuffled(builder, left, _IMAGINARIES if part else _REALS)
+    else:
+        left = _repeated(builder, builder.extract_value(left, part))
+    return builder.fmul(left, z, flags=_FUSED)
+
+
+def _times_i(builder: Any, z: Any) -> Any:
+    signs = ir.Constant(_VECTOR, [-1.0, 1.0] * LANES)
+    return builder.fmul(signs, _shuffled(builder, z, _SWAPPED), flags=_FUSED)
+
+
+@intrinsic
+def real_times(_: Any, factor: Any, pack: Any) -> Any:
+    """(Re a) z, for a complex number or a pack a."""
+    return _PACK(factor, pack), lambda _, builder, __, both: _times_part(builder, factor, both, 0)
+
+
+@intrinsic
+def imag_times(_: Any, factor: Any, pack: Any) -> Any:
+    """(Im a) z. A sum of products a z is quickest as Σ (Re a) z + i Σ (Im a) z."""
+    return _PACK(factor, pack), lambda _, builder, __, both: _times_part(builder, factor, both, 1)
+
+
+@intrinsic
+def times_i(_: Any, pack: Any) -> Any:
+    return _PACK(pack), lambda _, builder, __, packs: _times_i(builder, *packs)
+
+
 @intrinsic
 def _product(_: Any, factor: Any, pack: Any) -> Any:
-    """(a + ib) z = a z + b (iz), where iz is z with its parts swapped and the first negated."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left, z = arguments
         if factor == types.float64:
-            return builder.fmul(_repeated(builder, left), z, flags=_FUSED)
-        if factor == _PACK:
-            a, b = (_shuffled(builder, left, places) for places in (_REALS, _IMAGINARIES))
-        else:
-            a, b = (_repeated(builder, builder.extract_value(left, part)) for part in (0, 1))
-        signed_b = builder.fmul(b, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES))
-        turned = builder.fmul(signed_b, _shuffled(builder, z, _SWAPPED), flags=_FUSED)
-        return builder.fadd(builder.fmul(a, z, flags=_FUSED), turned, flags=_FUSED)
+            return builder.fmul(_repeated(builder, arguments[0]), arguments[1], flags=_FUSED)
+        real, imag = (_times_part(builder, factor, arguments, part) for part in (0, 1))
+        return builder.fadd(real, _times_i(builder, imag), flags=_FUSED)
 
-    return (
-        (_PACK(factor, pack), emit) if factor in (types.float64, types.complex128, _PACK) else None
-    )
+    known = factor in (types.float64, types.complex128, _PACK)
+    return (_PACK(factor, pack), emit) if known else None
 
 
 def _define(symbols: list[Any], function: Any) -> None:

@@ -95,9 +95,14 @@ class Measurement:
             self._series[name] = OBSERVABLES[name].formula(self)
         return self._series[name]
 
-    @cached_property
+    @property
     def between_kicks(self) -> "Measurement":
-        """The same, less the offset that the kicks of a split step leave in a state.
+        """The same, less any offset that the kicks of a split step have left in the states."""
+        return self._without_offset or self
+
+    @cached_property
+    def _without_offset(self) -> "Measurement | None":
+        """None if there is no offset.
 
         Kicks by B at a spacing h polarise a state by (h²/12) [H₀, B] ψ less than a steady B does.
         That is within the method's error. But the force on a bound state is the small difference
@@ -106,7 +111,7 @@ class Measurement:
         H, states = self.driven.hamiltonian, self.states
         f = self.driven.drive.coefficients(self.signals) * ~H.is_kinetic
         if not (self.kick_spacing and f.any()):
-            return self
+            return None
         Bc, H0c = H.apply_couplings(states, f), StateCache(H.basis, states.apply(H.static))
         commutator = H.static.apply(Bc)
         commutator -= H.apply_couplings(H0c, f)

@@ -4,7 +4,7 @@ A vector is an array of this rank's entries. Several vectors are the rows of one
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -33,6 +33,10 @@ class Matrix(ABC):
     @abstractmethod
     def apply(self, vectors: Array) -> Array:
         """A c for each row c."""
+
+    def apply_given(self, vectors: Array, known: Callable[["Matrix"], Array]) -> Array:
+        """`apply`, where `known` gives any other matrix's product, and keeps it."""
+        return self.apply(vectors)
 
     def quick_expectation(self, vectors: Array) -> Array | None:
         """⟨c|A|c⟩ for each row c, if there is a way to it that needs no A c."""

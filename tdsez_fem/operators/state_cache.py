@@ -39,7 +39,7 @@ class StateCache:
     def apply(self, matrix: Matrix) -> Array:
         """A c, which is kept."""
         if matrix not in self._products:
-            self._products[matrix] = matrix.apply(self.vectors)
+            self._products[matrix] = matrix.apply_given(self.vectors, self.apply)
         return self._products[matrix]
 
     def matrix_element(self, left: Array, matrix: Matrix) -> Array:

@@ -22,7 +22,7 @@ from ...runtime.backend import MPI
 from ...spaces.interface import Space
 from ..tensor.axis import Line
 from .implicit import LineSolver
-from .matrices import KroneckerSum, Product, as_sum, restricted, shapes_with
+from .matrices import KineticPlusPotential, KroneckerSum, Product, as_sum, restricted, shapes_with
 from .splitting import AxisByAxis, WholeLines
 
 type Isometries = Mapping[int, sparse.csc_array]
@@ -56,6 +56,8 @@ class ScaledLine:
         matrix = self._inverse_roots @ self._line.factor(f, on_phi, on_psi) @ self._inverse_roots
         if self.axis.lobatto and not (on_phi or on_psi):
             matrix = sparse.diags_array(matrix.diagonal())  # the rest is rounding
+        elif on_phi == on_psi:
+            matrix = (matrix + matrix.T) / 2  # to the last bit, by which its factors are halved
         return sparse.csr_array(matrix).sorted_indices()
 
     @cached_property
@@ -148,8 +150,7 @@ class NodalOperators(Operators):
         return self.basis.matrix(operator, self.products(operator))
 
     def _assemble_hamiltonian(self, operator: Operator) -> Matrix:
-        parts = (p for A in (self.kinetic, self.potential) for p in as_sum(A).products)
-        return KroneckerSum(operator, parts, self.basis.shape)
+        return KineticPlusPotential(operator, as_sum(self.kinetic), as_sum(self.potential))
 
     @cached_property
     def norms(self) -> tuple[float, float]:

@@ -5,9 +5,9 @@ index, and the lines are numbered like the other two. A *tile* is a copy of `LAN
 lines, as [n, lane]. It stays in the cache, and each of its rows is one pack. A kernel takes the
 range of tiles that it is to work on, so that threads can share them.
 
-A matrix for a solve is held by its *envelope*: row i has the columns from first[i] on, without a
-gap, and its entry j is at starts[i] + j − first[i]. For Lobatto elements that is just their cells'
-blocks, about half of the band. Elimination fills in nothing outside it.
+A matrix for a solve is held by its *envelope*: row i has the columns from first[i] to last[i]. For
+j ≤ i, A_ij is lower[offsets[i] + j], and A_ji is upper[offsets[i] + j]. For Lobatto elements that is
+just their cells' blocks, about half of the band. Elimination fills in nothing outside it.
 """
 
 import math
@@ -15,13 +15,21 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...linalg.simd import LANES, entry, filled, load, store
+from ...linalg.simd import LANES, entry, filled, imag_times, load, real_times, store, times_i
 from ...runtime.jit import compiled
 
 # It is added before a solve, whose tails would otherwise decay into numbers that processors crawl on.
 _NOTHING = 1e-140
 _TRUNCATION = 1e-15  # of a Taylor series
 _GREATEST_ANGLE = 2.0  # in one such series: beyond it the terms grow, and cancel digits
+
+
+@compiled
+def aligned(size: int) -> Array:
+    """An empty complex array that starts on a line of the cache, so that no load straddles two."""
+    room = np.empty(size + 4, np.complex128)
+    skipped = (-room.ctypes.data % 64) // 16
+    return room[skipped : skipped + size]
 
 
 @compiled
@@ -93,7 +101,7 @@ def multiply(
     A is real, in compressed rows. The scales repeat if there are more lines.
     """
     n = len(starts) - 1
-    given, product = np.empty(n * LANES, np.complex128), np.empty(n * LANES, np.complex128)
+    given, product = aligned(n * LANES), aligned(n * LANES)
     heads, own_scales = np.empty(LANES, np.intp), np.empty(LANES, np.complex128)
     for tile in range(*tiles):
         count = _locate(tile, len(source) // n, n, after, heads)
@@ -107,30 +115,49 @@ def multiply(
 
 
 @compiled
-def factorise(starts: Array, first: Array, A: Array) -> None:
-    """A = L U in place, for entries indexed [entry, matrix]. The diagonal gets 1/U_ii.
+def factorise(offsets: Array, first: Array, lower: Array, upper: Array, symmetric: bool) -> None:
+    """A = L D U in place, with ones on the diagonals of L and U. `lower` gets 1/D on its own.
 
-    No pivot is sought. In a step's matrix none can vanish, since its imaginary part is definite.
+    The entries are indexed [entry, matrix]. No pivot is sought: in a step's matrix none can
+    vanish, since its imaginary part is definite. If A is symmetric, `upper` is `lower`.
     """
     for i in range(len(first)):
-        row = starts[i] - first[i]
-        for k in range(first[i], i):
-            above = starts[k] - first[k]
-            for m in range(A.shape[1]):
-                A[row + k, m] *= A[above + k, m]
-            for j in range(k + 1, starts[k + 1] - above):
-                for m in range(A.shape[1]):
-                    A[row + j, m] -= A[row + k, m] * A[above + j, m]
-        for m in range(A.shape[1]):
-            pivot = A[row + i, m]
-            A[row + i, m] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+        row = offsets[i]
+        # First (L D)_ij = A_ij − Σ_k (L D)_ik U_kj, and likewise (D U)_ji.
+        for j in range(first[i], i):
+            for k in range(max(first[i], first[j]), j):
+                _subtract_product(lower, row + j, lower, row + k, upper, offsets[j] + k)
+                if not symmetric:
+                    _subtract_product(upper, row + j, upper, row + k, lower, offsets[j] + k)
+        for m in range(lower.shape[1]):
+            pivot = lower[row + i, m]
+            for j in range(first[i], i):
+                L_ij = lower[row + j, m] * lower[offsets[j] + j, m]
+                pivot -= L_ij * upper[row + j, m]
+                upper[row + j, m] *= lower[offsets[j] + j, m]
+                lower[row + j, m] = L_ij
+            lower[row + i, m] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+
+
+@compiled
+def _subtract_product(A: Array, a: int, B: Array, b: int, C: Array, c: int) -> None:
+    for m in range(A.shape[1]):
+        A[a, m] -= B[b, m] * C[c, m]
+
+
+@compiled
+def _less_product(real: Array, imag: Array, a: complex, z: Array) -> tuple[Array, Array]:
+    """A sum less a z. The sum is held as real + i imag, of two packs."""
+    return real - real_times(a, z), imag - imag_times(a, z)
 
 
 @compiled
 def solve(
-    starts: Array,
+    offsets: Array,
     first: Array,
-    factors: Array,
+    last: Array,
+    lower: Array,
+    upper: Array,
     array: Array,
     after: int,
     cayley: bool,
@@ -141,30 +168,42 @@ def solve(
     The second is Cayley's form (1 + zK)⁻¹(1 − zK) c, for A = 1 + zK.
 
     Args:
-        factors: From `factorise`, as [1, matrix, entry] if all lines share them, and otherwise as
-            [tile, matrix, entry, lane].
+        lower, upper: From `factorise`, as [1, matrix, entry] if all lines share them, and
+            otherwise as [tile, matrix, entry, lane].
     """
     n = len(first)
-    c, x = np.empty(n * LANES, np.complex128), np.empty(n * LANES, np.complex128)
-    heads = np.empty(LANES, np.intp)
+    c, x, heads = aligned(n * LANES), aligned(n * LANES), np.empty(LANES, np.intp)
     for tile in range(*tiles):
         count = _locate(tile, len(array) // n, n, after, heads)
         _gather(array, heads, n, after, c)
-        for matrix in range(factors.shape[1]):
-            LU = factors[min(tile, len(factors) - 1), matrix]
-            # In both sweeps the nearest row comes last, since it is the last to be ready.
+        for matrix in range(lower.shape[1]):
+            L, U = (
+                lower[min(tile, len(lower) - 1), matrix],
+                upper[min(tile, len(lower) - 1), matrix],
+            )
+            # Each row waits for the one before, which is therefore taken last, and from a register.
+            x_i = filled(0.0)
             for i in range(n):
-                total, row = load(c, i * LANES) + filled(_NOTHING), starts[i] - first[i]
-                for j in range(first[i], i):
-                    total -= entry(LU, np.uintp(row + j)) * load(x, j * LANES)
-                store(x, i * LANES, total)
+                real, imag = load(c, i * LANES) + filled(_NOTHING), filled(0.0)
+                for j in range(first[i], i - 1):
+                    L_ij, x_j = entry(L, np.uintp(offsets[i] + j)), load(x, j * LANES)
+                    real, imag = _less_product(real, imag, L_ij, x_j)
+                if first[i] < i:
+                    L_ij = entry(L, np.uintp(offsets[i] + i - 1))
+                    real, imag = _less_product(real, imag, L_ij, x_i)
+                x_i = real + times_i(imag)
+                store(x, i * LANES, x_i)
             for i in range(n - 1, -1, -1):
-                total, row = load(x, i * LANES), starts[i] - first[i]
-                for j in range(starts[i + 1] - row - 1, i, -1):
-                    total -= entry(LU, np.uintp(row + j)) * load(x, j * LANES)
-                total = entry(LU, np.uintp(row + i)) * total
-                store(x, i * LANES, total)
-                store(c, i * LANES, total + total - load(c, i * LANES) if cayley else total)
+                real, imag = entry(L, np.uintp(offsets[i] + i)) * load(x, i * LANES), filled(0.0)
+                for j in range(last[i], i + 1, -1):
+                    U_ij, x_j = entry(U, np.uintp(offsets[np.uintp(j)] + i)), load(x, j * LANES)
+                    real, imag = _less_product(real, imag, U_ij, x_j)
+                if last[i] > i:
+                    U_ij = entry(U, np.uintp(offsets[i + 1] + i))
+                    real, imag = _less_product(real, imag, U_ij, x_i)
+                x_i = real + times_i(imag)
+                store(x, i * LANES, x_i)
+                store(c, i * LANES, x_i + x_i - load(c, i * LANES) if cayley else x_i)
         _scatter(c, heads, count, n, after, array, False)
 
 
@@ -183,8 +222,8 @@ def exponentiate(
     Taylor's series is summed to rounding by Horner's rule, y ← c + (−i a/k) N y for k = …, 2, 1.
     """
     n = len(starts) - 1
-    c = np.empty(n * LANES, np.complex128)
-    y, next_y = np.empty_like(c), np.empty_like(c)
+    c = aligned(n * LANES)
+    y, next_y = aligned(n * LANES), aligned(n * LANES)
     heads, own = np.empty(LANES, np.intp), np.empty(LANES, np.complex128)
     for tile in range(*tiles):
         count = _locate(tile, len(angles), n, 1, heads)

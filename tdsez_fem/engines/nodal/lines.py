@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,51 +27,74 @@ class CompressedRows:
         over_tiles(block, axis, lambda some: kernels.multiply(*arguments, after, flat, add, some))
 
 
+class Factors(NamedTuple):
+    """As `kernels.solve` takes them. Those of symmetric matrices are one array."""
+
+    lower: Array
+    upper: Array
+
+
 class Envelope:
-    """The least pattern without gaps in its rows that holds some symmetric ones, and their LU."""
+    """The least pattern without gaps in its rows that holds some matrices, and their LU factors.
+
+    A matrix's *entries* are those on and below its diagonal, and then the same of its transpose.
+    """
 
     def __init__(self, size: int, matrices: Iterable[sparse.csr_array]) -> None:
-        first = np.arange(size)
-        for matrix in map(sparse.coo_array, matrices):
-            np.minimum.at(
-                first, np.maximum(matrix.row, matrix.col), np.minimum(matrix.row, matrix.col)
-            )
+        rows, first = np.arange(size), np.arange(size)
+        for i, j in (matrix.tocoo().coords for matrix in matrices):
+            np.minimum.at(first, np.maximum(i, j), np.minimum(i, j))
         self._first = np.minimum.accumulate(first[::-1])[::-1].copy()
-        ends = np.searchsorted(self._first, np.arange(size), side="right")
-        self._starts = np.append(0, np.cumsum(ends - self._first))
-        self.count = int(self._starts[-1])
-        self.diagonal = self._starts[:-1] + np.arange(size) - self._first
+        self._last = np.searchsorted(self._first, rows, side="right") - 1
+        self.diagonal = np.cumsum(rows + 1 - self._first) - 1
         """The places of the diagonal's entries."""
+        self._offsets, self._half = self.diagonal - rows, int(self.diagonal[-1]) + 1
+        self.count = 2 * self._half
 
     def entries(self, matrix: sparse.csr_array) -> Array:
-        """Those of a matrix within the pattern, with its zeros."""
         given, result = matrix.tocoo(), np.zeros(self.count, matrix.dtype)
-        result[self._starts[given.row] + given.col - self._first[given.row]] = given.data
+        i, j = given.coords
+        result[self._offsets[np.maximum(i, j)] + np.minimum(i, j) + self._half * (j > i)] = (
+            given.data
+        )
         return result
 
-    def factorise(self, entries: Array) -> Array:
+    def factorise(self, entries: Array) -> Factors:
         """For matrices indexed [matrix, entry, line], where one line may stand for all."""
-        factors = np.array(entries, complex, order="C")
-        for matrix in factors:
-            kernels.factorise(self._starts, self._first, matrix)
-        matrices, count, lines = factors.shape
-        if lines == 1:
-            return factors.reshape(1, matrices, count)
-        padded = np.pad(factors, [(0, 0), (0, 0), (0, -lines % LANES)], mode="edge")
-        return np.ascontiguousarray(
-            padded.reshape(matrices, count, -1, LANES).transpose(2, 0, 1, 3)
-        )
+        lower, upper = (np.array(half, complex, order="C") for half in np.split(entries, 2, axis=1))
+        upper[:, self.diagonal] = lower[:, self.diagonal]
+        symmetric = np.array_equal(lower, upper)
+        upper = lower if symmetric else upper
+        for L, U in zip(lower, upper, strict=True):
+            kernels.factorise(self._offsets, self._first, L, U, symmetric)
+        tiled = _by_tile(lower)
+        return Factors(tiled, tiled if symmetric else _by_tile(upper))
 
-    def solve(self, factors: Array, block: Array, axis: int, *, cayley: bool = False) -> None:
+    def solve(self, factors: Factors, block: Array, axis: int, *, cayley: bool = False) -> None:
         """In place along an index: c ← A⁻¹c, or c ← 2A⁻¹c − c, for each matrix A in turn."""
-        arguments = self._starts, self._first, factors, block.reshape(-1)
+        arguments = self._offsets, self._first, self._last, *factors, block.reshape(-1)
         after = math.prod(block.shape[axis + 1 :])
         over_tiles(block, axis, lambda some: kernels.solve(*arguments, after, cayley, some))
 
     def negative_pivots(self, entries: Array) -> int:
         """For one Hermitian matrix: by Sylvester's law, the number of its negative eigenvalues."""
-        factors = self.factorise(entries.reshape(1, -1, 1))
-        return int(np.sum(factors[0, 0, self.diagonal].real < 0))
+        lower, _ = self.factorise(entries.reshape(1, -1, 1))
+        return int(np.sum(lower[0, 0, self.diagonal].real < 0))
+
+
+def _by_tile(factors: Array) -> Array:
+    """From [matrix, entry, line] to [tile, matrix, entry, lane], or if it has one line, no lanes."""
+    matrices, count, lines = factors.shape
+    if lines == 1:
+        return factors.reshape(1, matrices, count)
+    tiles = -(-lines // LANES)
+    result = kernels.aligned(tiles * matrices * count * LANES).reshape(
+        tiles, matrices, count, LANES
+    )
+    for tile, own in enumerate(result):
+        some = factors[..., tile * LANES : (tile + 1) * LANES]
+        own[..., : some.shape[-1]], own[..., some.shape[-1] :] = some, 0
+    return np.asarray(result)
 
 
 def over_tiles(block: Array, axis: int, kernel: Callable[[tuple[int, int]], None]) -> None:

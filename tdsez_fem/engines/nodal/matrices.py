@@ -1,7 +1,7 @@
 """Matrices that are sums of Kronecker products of sparse ones, one for each index of an array."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -107,7 +107,7 @@ class KroneckerSum(Matrix):
         if not self.products:
             self.multiple_of_overlap = 0
 
-    @property
+    @cached_property
     def number(self) -> complex | None:
         """The multiple of the identity that it is, if it is one."""
         if any(product.axes for product in self.products):
@@ -118,7 +118,16 @@ class KroneckerSum(Matrix):
         block = np.ascontiguousarray(vectors, complex).reshape(len(vectors), *self.shape)
         if self.number == 1:
             return block.reshape(vectors.shape)
-        result, filled = np.empty_like(block), False
+        result = np.empty_like(block)
+        self._write(block, result, filled=False)
+        return result.reshape(vectors.shape)
+
+    def add_to(self, vectors: Array, total: Array) -> None:
+        """total += A c."""
+        block = np.ascontiguousarray(vectors, complex).reshape(len(vectors), *self.shape)
+        self._write(block, total.reshape(block.shape), filled=True)
+
+    def _write(self, block: Array, result: Array, *, filled: bool) -> None:
         for factors, scales in self._sparse_parts:
             part = block
             for d, factor in factors[:-1]:
@@ -130,7 +139,8 @@ class KroneckerSum(Matrix):
         for unit, diagonal in self._diagonals.items():
             _multiply(diagonal, block if unit == 1 else unit * block, result, add=filled)
             filled = True
-        return result.reshape(vectors.shape) if filled else np.zeros(vectors.shape, complex)
+        if not filled:
+            result[...] = 0
 
     def quick_expectation(self, vectors: Array) -> Array | None:
         if self._sparse_parts:
@@ -180,6 +190,19 @@ class KroneckerSum(Matrix):
         for unit, diagonal, factors in self.products:
             if not factors:
                 result[unit] = result.get(unit, 0.0) + np.broadcast_to(diagonal, self.shape).ravel()
+        return result
+
+
+class KineticPlusPotential(KroneckerSum):
+    """H₀. Its product with a state shares that of T, whose mean a run records too."""
+
+    def __init__(self, operator: Operator, T: KroneckerSum, V: KroneckerSum) -> None:
+        super().__init__(operator, T.products + V.products, T.shape)
+        self._T, self._V = T, V
+
+    def apply_given(self, vectors: Array, known: Callable[[Matrix], Array]) -> Array:
+        result = known(self._T).copy()
+        self._V.add_to(vectors, result)
         return result
 
 

@@ -20,7 +20,7 @@ from ...operators.hamiltonian import Hamiltonian, StepMatrix
 from ...runtime import threads
 from . import kernels
 from .implicit import LineSolver
-from .lines import CompressedRows, Envelope, over_tiles
+from .lines import CompressedRows, Envelope, Factors, over_tiles
 from .matrices import Product, as_sum
 
 _LENGTHS_KEPT = 2  # a run's own step, and half of it for the estimate of its error
@@ -51,7 +51,7 @@ class AxisByAxis:
         for d, factors in enumerate(self._factors(h, *f[self._is_kinetic].tolist())):
             self._axes[d][0].solve(factors, block, d, cayley=True)
 
-    def _factorise(self, h: float, *f: float) -> list[Array]:
+    def _factorise(self, h: float, *f: float) -> list[Factors]:
         result = []
         for envelope, entries in self._axes:
             matrices = np.outer(1j * h / np.array(self._poles), np.dot([1, *f], entries))
@@ -102,7 +102,7 @@ class WholeLines:
     def _matrices(self, h: float, f: Array) -> list[StepMatrix]:
         return [StepMatrix(1j * h / pole, f, self._energy_shift) for pole in self._poles]
 
-    def _factorise(self, h: float) -> Array:
+    def _factorise(self, h: float) -> Factors:
         matrices = self._matrices(h, np.zeros(len(self._H.couplings)))
         return self._bands.envelope.factorise(
             np.array([self._bands.of_step(self._H, m) for m in matrices])

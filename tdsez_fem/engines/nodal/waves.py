@@ -26,6 +26,7 @@ from ..tensor.axis import Line
 from .angular import AngularAlgebra, RadialIntegral
 from .base import NodalBasis, NodalOperators, ScaledLine
 from .implicit import Bands
+from .lines import Factors
 from .matrices import ROUNDING, KroneckerSum, Product, as_sum, products_of, without_rounding
 
 _NEGLIGIBLE = 1e-12  # of a state, as on the tensor engine
@@ -106,7 +107,7 @@ class WaveBasis(NodalBasis):
         return block.reshape(vectors.shape)
 
     @cached_property
-    def _overlap_factors(self) -> tuple[Bands, Array]:
+    def _overlap_factors(self) -> tuple[Bands, Factors]:
         bands = Bands([self.overlap])
         return bands, bands.envelope.factorise(bands.entries[self.overlap][None])
 
