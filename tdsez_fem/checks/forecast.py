@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import warn
 from ..meshes.coordinates import Side
+from ..meshes.radial import RadialMesh
 from ..meshes.resolution import greatest_phase
 from ..model.absorber import Absorber
 from ..model.fields.quiver import NOTHING_ESCAPES, RETURNING, keldysh_exponent
@@ -18,6 +19,10 @@ from .colours import Colours, colours
 from .plan import InitialSummary, Plan
 
 _SLOWEST = 0.7  # of an absorber's k_min: it reflects a twentieth of such a wave
+# l_max must be so many times A α, plus so many. With fewer, hydrogen's harmonics were off by a
+# quarter or more, from 400 to 1300 nm.
+_WAVES_NEEDED = {"length": (0.9, 2), "velocity": (0.5, 3)}
+_SLIGHT = 0.3  # an A α below which the absorption of photons alone sets the l that are reached
 _EXCITED = 0.05  # of a perturbation's frequency: the energy gained that shows a resonance
 
 
@@ -30,6 +35,8 @@ class Pending(NamedTuple):
     """The field-free energy from which the state counts as excited."""
     step_named: bool = False
     """Whether the time step has been called too long already."""
+    limits_named: tuple[str, ...] = ()
+    """Those of l_max and m_max that have been called too small already."""
 
 
 def forecast(plan: Plan) -> Pending:
@@ -65,8 +72,11 @@ def _forecast_laser(plan: Plan) -> Pending:
     wave = colours(laser, plan.system.mesh)
     binding = _binding_if_freed(plan.initial, wave) if wave else None
     absorbed = excited = None
+    too_few: dict[str, str] = {}
     if wave and binding is not None:
-        for problem in (*_too_small(plan, wave), *islice(_too_coarse(plan, wave, binding), 1)):
+        too_few = dict(_too_few_waves(plan, wave))
+        too_coarse = islice(_too_coarse(plan, wave, binding), 1)
+        for problem in (*_too_small(plan, wave), *too_coarse, *too_few.values()):
             warn(problem)
         absorbed = _reflected_in_laser(plan, wave, binding)
     transition = _lowest_transition(plan) if binding else math.inf
@@ -76,7 +86,7 @@ def _forecast_laser(plan: Plan) -> Pending:
     elif wave and (binding is None or wave.frequency < binding):
         excited = time_step.problem_at_resonance(laser, plan.method, wave)
     gain = _resonant_gain(wave) / mass if wave else math.inf
-    return Pending(absorbed, excited, plan.initial.energy + gain, step_named=bool(too_long))
+    return Pending(absorbed, excited, plan.initial.energy + gain, bool(too_long), tuple(too_few))
 
 
 def _forecast_perturbation(plan: Plan, sampled: SampledSignal, pending: Pending) -> Pending:
@@ -188,6 +198,23 @@ def _too_coarse(plan: Plan, wave: Colours, binding: float) -> Iterator[str]:
                 f"frees an electron that needs at most {phase / k:.3g} bohr along "
                 f"{mesh.coordinates[d]}, but it meets {widest:.3g}. meshes.strong_field builds an "
                 f"axis to suit, with energy={1.5 * energy:.2g}"
+            )
+
+
+def _too_few_waves(plan: Plan, wave: Colours) -> Iterator[tuple[str, str]]:
+    """On its way out and back an electron has a momentum A at a distance α, the quiver radius."""
+    mesh = plan.system.mesh
+    if not isinstance(mesh, RadialMesh):
+        return
+    by_axis = 2 * np.sqrt(wave.energies) * wave.radii / plan.initial.mass  # A α
+    slope, offset = _WAVES_NEEDED[plan.schedule.gauge]
+    for name, limit, momentum in ("l_max", mesh.l_max, by_axis.sum()), ("m_max", mesh.m_max, by_axis[:2].sum()):
+        is_own_limit = name == "l_max" or limit < mesh.l_max
+        if is_own_limit and momentum > _SLIGHT and limit < slope * momentum + offset:
+            yield name, (
+                f"{name} = {limit} is too small for this pulse, which turns a freed electron "
+                f"through angular momenta of about {momentum:.2g}. Use {name} = "
+                f"{math.ceil(1.5 * (slope * momentum + offset)) + 2} or more"
             )
 
 

@@ -22,7 +22,7 @@ from .plan import Plan
 _GREATEST_ANGLE = {2: 0.54, 4: 1.0}
 _DEPHASING = 0.2  # radians: the error that may gather in the phases between a state's parts
 _LAG = 0.01  # of the field's force
-_AT_THE_EDGE = 1e-4  # of the norm, in the highest l or m
+_AT_THE_EDGE = 3e-3  # of the norm, in the highest l or m
 _DRIFT = 1e-7  # of the norm
 _ABSORBED = 1e-8  # of the norm: the loss that shows a wave to have met the absorber
 
@@ -46,9 +46,10 @@ class RunMonitor:
         self._coarseness = plan.operators.matrix(_coarseness(plan.system))
         self._coarsest = max(1, 4 * self._coarseness_of(plan.state).item()) if is_native else 1
         in_velocity_gauge = bool(plan.driven.drive.gauge_axes)
-        self._may_lag = in_velocity_gauge and plan.method.order > 2 and "acceleration" in series
+        lags = plan.method.order > 2 and not plan.method.splits
+        self._may_lag = in_velocity_gauge and lags and "acceleration" in series
         self._edge = plan.operators.edge(plan.schedule.ever_on("field"))
-        self._warned: set[str] = set()
+        self._warned = set(pending.limits_named)
         self._dephasing, self._last_time = 0.0, math.nan
 
     def save(self) -> dict[str, Array]:
@@ -127,12 +128,13 @@ class RunMonitor:
 
     def _check_edge(self, times: Array, limit: str, shares: Array) -> None:
         """Given the norm in the waves from which the field would lead beyond a limit."""
+        share = shares.max() / self._norm
         self._once(
             times,
             limit,
             shares > _AT_THE_EDGE * self._norm,
-            f"{limit} is too small {{when}}: the field has driven {shares.max() / self._norm:.0e} of "
-            f"the norm to the highest {limit[0]}, from which it is turned back. Raise {limit}",
+            f"{limit} is too small {{when}}: the field turns back the {share:.1%} of the norm that "
+            f"has the highest {limit[0]}. Raise {limit}",
         )
 
     def _check_lag(self, step: int, state: StateCache) -> None:

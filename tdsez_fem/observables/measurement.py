@@ -109,15 +109,26 @@ class Measurement:
         of the field's and the potential's, and would magnify it.
         """
         H, states = self.driven.hamiltonian, self.states
-        f = self.driven.drive.coefficients(self.signals) * ~H.is_kinetic
-        if not (self.kick_spacing and f.any()):
+        if not self.kick_spacing:
             return None
-        Bc, H0c = H.apply_couplings(states, f), StateCache(H.basis, states.apply(H.static))
-        commutator = H.static.apply(Bc)
-        commutator -= H.apply_couplings(H0c, f)
-        commutator *= -(self.kick_spacing**2) / 12
-        commutator += states.vectors
-        return Measurement(self._observer, self._steps, StateCache(H.basis, commutator))
+        f = self.driven.drive.coefficients(self.signals) * ~H.is_kinetic
+        parts = []  # of [H₀, B] c
+        if f.any():
+            H0c = StateCache(H.basis, states.apply(H.static))
+            parts.append(H.static.apply(H.apply_couplings(states, f)))
+            parts[0] -= H.apply_couplings(H0c, f)
+        # An A that is constant within each step is a row of kicks too, with [H₀, x] = −i (v + Aμ).
+        for axis in self.driven.drive.gauge_axes:
+            v = self.operators.velocities[self.operators.system.mesh.dipole_axes.index(axis)]
+            A, E = self.signals.vector_potential, self.signals.field[:, [axis]]
+            added = (p(A)[:, None] * states.apply(B) for B, p in self.driven.added_by_gauge(v))
+            parts.append(-1j * E * sum(added, states.apply(v)))
+        if not parts:
+            return None
+        corrected = sum(parts[1:], parts[0])
+        corrected *= -(self.kick_spacing**2) / 12
+        corrected += states.vectors
+        return Measurement(self._observer, self._steps, StateCache(H.basis, corrected))
 
     def previous(self, name: str) -> Array | None:
         """The row before these of a series that an observable `remembers`. None at the start."""
