@@ -1,16 +1,13 @@
 """The Bloch equations: the dynamics within a few field-free states."""
 
 import numbers
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 
 from ..arrays import Array
 from ..checks import memory, missed_pulse, time_step
-from ..errors import ConvergenceError, warn
+from ..errors import warn
 from ..model.fields import timeline
 from ..model.fields.laser import Laser, LaserInput
 from ..results.bloch_run import BlochRun
@@ -18,8 +15,7 @@ from ..results.states import States
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
 
-_INTEGRATOR: dict[str, Any] = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
-_ROW_BYTES, _AMPLITUDE_BYTES = 200, 56  # at the peak, with the integrator's lists and the copies
+_ROW_BYTES, _AMPLITUDE_BYTES = 200, 56  # with the steps' edges, and the copies that results make
 
 
 def bloch(
@@ -59,32 +55,12 @@ def bloch(
     fields, first = mesh.in_space(drive(times).T).T, _amplitudes(states, initial)
     energies, dipoles = states.energies, states.dipoles[-len(mesh.dipole_axes) :]
 
-    # In the interaction picture only the field changes anything, whatever the zero of energy.
-    def rate(t: float, a: Array, begin: float, end: float) -> Array:
-        margin = 8 * np.spacing(max(abs(begin), abs(end)))  # the field may jump at either end
-        (E,) = drive(np.array([min(max(t, begin + margin), end - margin)]))
-        phases = np.exp(-1j * (energies - energies[0]) * (t - start))
-        return -1j * phases.conj() * (E @ (dipoles @ (phases * a)))
+    # No step crosses these, so none can pass over a kick or straddle a known jump.
+    breaks = np.union1d(time_step.sudden_changes(drive, times), drive.corners(start, times[-1]))
 
-    # The integrator starts afresh at each edge, so that it cannot step over a kick.
-    edges = np.union1d(times[[0, -1]], time_step.sudden_changes(drive, times))
-    rows = [first[None]]
-    for begin, end in pairwise(edges):
-        due = times[(begin < times) & (times <= end)]
-        solution = solve_ivp(
-            rate,
-            (begin, end),
-            first,
-            t_eval=np.union1d(due, end),
-            args=(begin, end),
-            max_step=dt,
-            **_INTEGRATOR,
-        )
-        if not solution.success:
-            raise ConvergenceError(f"the Bloch equations failed: {solution.message}")
-        rows.append(solution.y.T[: len(due)])
-        first = solution.y[:, -1]
-    amplitudes = np.concatenate(rows) * np.exp(-1j * np.outer(times - start, energies))
+    from ..solvers import few_levels  # late, since it starts Numba
+
+    amplitudes = few_levels.integrate(energies, dipoles, drive, first, times, breaks)
     return BlochRun(states, times, fields, amplitudes)
 
 
