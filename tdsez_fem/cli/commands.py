@@ -96,6 +96,9 @@ def _summary(job: Job) -> str:
     }
     if deck["NBoundStates"]:
         rows["states"] = f"{deck['NBoundStates']} nearest {deck['TargetEigenvalue']:g} hartree"
+        for letter in "lm":
+            if chosen := deck["States" + letter.upper()]:
+                rows["states"] += f", with {letter} = {' or '.join(map(str, chosen))}"
         if isinstance(system.potential, Dressed):
             samples = len(system.potential.rules[-1].times)
             rows["states"] += f", in the Kramers-Henneberger potential of {samples:,} samples"
@@ -107,6 +110,8 @@ def _summary(job: Job) -> str:
             size = _size(16 * count * memory.unknowns(system))
             rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"
     rows["engine"] = job.work.engine
+    if job.work.split and job.work.engine != "tensor":
+        rows["engine"] += " for the states, and tensor for the run"
     rows["memory"] = f"about {_size(job.memory)} on {job.ranks} rank(s)"
     if job.ranks > 1:
         rows["memory"] += f", or {_size(job.memory / job.ranks)} on each"

@@ -20,6 +20,12 @@ _IN_A_DECK = {
     "dt ": "TimeStep",
     "initial vanishes": "InitialState, WavepacketCenter",
     "engine='assembled'": "Engine = assembled",
+    "l_max": "HighestL",
+    "m_max": "HighestM",
+    "by l=": "StatesL",
+    "basis='lobatto'": "Basis",
+    "method='split'": "Propagator",
+    "an atom meshes.radial": "Geometry = radial",
     "memory_limit": "MemoryLimit",
 }
 _EXPECTED = (ValueError, OverflowError, OSError, ImportError, MemoryError, ConvergenceError)

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
+from ..meshes.radial import RadialMesh
 from ..results.run import Run
 from ..results.states import States
 from ..runtime import parallel
@@ -45,6 +46,7 @@ def request(job: Job) -> str:
     """The keys that choose the states and sign the tables, but are no part of a system or a run."""
     chosen = ("NBoundStates", "TargetEigenvalue", "EnableLzDiag", "Charge")
     parts = [f"{key} = {job.deck[key] + 0!r}" for key in chosen]
+    parts += [f"{k} = {sorted(set(job.deck[k]))}" for k in ("StatesL", "StatesM") if job.deck[k]]
     if job.flags.degeneracy is not None:
         parts.append(f"-tdsez_degeneracy_tol {job.flags.degeneracy!r}")
     return ", ".join(parts)
@@ -68,6 +70,8 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
         for axis, matrix in zip(space.mesh.directions, dipoles, strict=True):
             file.create_dataset(f"tdm_{axis}", data=_pairs(matrix.ravel()))
             file[f"tdm_{axis}"].attrs["n_states"] = np.int32(len(states))
+        if states.quantum_numbers is not None:
+            file["quantum_numbers"] = states.quantum_numbers
         if not is_tdsez_box(space.mesh):
             return
         _knots(file, ProductSpace.of(job.system))
@@ -145,7 +149,8 @@ def _tables(job: Job, run: Run) -> Iterator[tuple[str, list[Array]]]:
     fields = [job.field(axis, run.time) * on for axis in axes]
     yield "dipoles", [*fields, vector("position", len(axes)), vector(force, len(axes))]
     yield "energies", [scalar(name) for name in _ENERGIES]
-    turning = scalar("angular_momentum") * (len(axes) == 2 and deck["EnableLzDiag"])
+    has_column = len(axes) == 2 or deck["Geometry"] == "radial"
+    turning = scalar("angular_momentum") * (has_column and deck["EnableLzDiag"])
     currents = [vector(name, max(len(axes), 2)) for name in _CURRENTS]
     yield "currents", [turning, scalar("phase"), *currents]
     yield "populations", [run.series.get("populations", np.zeros((rows, len(run.states or ()))))]
@@ -183,6 +188,12 @@ def _metadata(group: h5py.Group, job: Job, states: States) -> None:
         "TargetEigenvalue",
     ):
         group.attrs[key] = float(deck[key])
+    if isinstance(mesh := job.system.mesh, RadialMesh):
+        group.attrs.update(
+            Geometry="radial", HighestL=np.int32(mesh.l_max), HighestM=np.int32(mesh.m_max)
+        )
+        for a, (lo, hi) in zip("XYZ", mesh.frame.bounds, strict=True):
+            group.attrs.update({"LMin" + a: lo, "LMax" + a: hi})
     group["eig_residual"] = states.residuals
     dressed = job.system.potential
     if isinstance(dressed, Dressed):

@@ -31,6 +31,10 @@ class Field:
         times = np.linspace(0, self._deck["FinalTime"], _SAMPLES)
         return times, np.array([self(axis, times) for axis in self.texts]).reshape(-1, _SAMPLES)
 
+    def driven_axes(self) -> list[str]:
+        """The polarised axes on which it is not always zero."""
+        return [axis for axis, E in zip(self.texts, self.sampled()[1], strict=True) if E.any()]
+
     def frequency(self) -> float | None:
         """The greatest Omega of the polarised axes; else from the strongest component's zeros."""
         named = max((self._deck["Omega" + axis] for axis in self.texts), default=0)

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import meshes
-from ..meshes.coordinates import CARTESIAN, CYLINDRICAL, Cartesian, CoordinateSystem
+from ..meshes.coordinates import CARTESIAN, CYLINDRICAL, SPHERICAL, CoordinateSystem
 from ..meshes.interface import Mesh
 from ..meshes.product import ProductMesh, product_mesh
 from ..model.expressions.expression import Expression
 from ..model.system import System
-from . import knots
+from . import knots, partial_waves
 from .fields import Field
 from .kramers_henneberger import dress
 from .settings import Deck
@@ -52,16 +52,24 @@ def mesh_from_file(deck: Deck) -> Mesh | None:
 def coordinate_system(deck: Deck, mesh: Mesh | None) -> CoordinateSystem:
     if mesh:
         return mesh.coordinate_system
-    if deck["Geometry"] != "cylinder":
+    if deck["Geometry"] == "cartesian":
         return CARTESIAN[deck["Dimension"]]
+    is_ball = deck["Geometry"] == "radial"
     if deck["Dimension"] != 3:
-        raise deck.error("Dimension", "a cylinder is a region in three dimensions")
-    return CYLINDRICAL
+        shape = "ball" if is_ball else "cylinder"
+        raise deck.error("Dimension", f"a {shape} is a region in three dimensions")
+    return SPHERICAL if is_ball else CYLINDRICAL
+
+
+def field_axes(coordinates: CoordinateSystem) -> str:
+    """Those along which a field may point."""
+    names = coordinates.directions if coordinates == SPHERICAL else coordinates.names
+    return "".join(names[d] for d in coordinates.dipole_axes)
 
 
 def is_tdsez_box(mesh: Mesh) -> bool:
     """Whether TDSE-Z has such a mesh, and so a format for its wavefunctions and matrices."""
-    return isinstance(mesh, ProductMesh) and isinstance(mesh.coordinate_system, Cartesian)
+    return isinstance(mesh, ProductMesh) and mesh.coordinate_system in CARTESIAN.values()
 
 
 def system(deck: Deck, mesh: Mesh | None, sign: float, field: Field | None) -> System:
@@ -80,7 +88,10 @@ def system(deck: Deck, mesh: Mesh | None, sign: float, field: Field | None) -> S
         ]
         with deck.blame("KnotSequence", "Nelements"):
             cuts = {name: places for name, (_, places) in zip(names, axes, strict=True)}
-            mesh = product_mesh(coordinates, [points for points, _ in axes], cuts)
+            if coordinates == SPHERICAL:
+                mesh = partial_waves.mesh(deck, *axes[0])
+            else:
+                mesh = product_mesh(coordinates, [points for points, _ in axes], cuts)
     if deck["Azimuthal"] and coordinates.conserved_angular_momentum(deck["Azimuthal"]) is None:
         raise deck.error("Azimuthal", "it needs Geometry = cylinder")
 
@@ -90,14 +101,13 @@ def system(deck: Deck, mesh: Mesh | None, sign: float, field: Field | None) -> S
         if not mass > 0:
             raise deck.error("Mass", "it must be positive")
         potential = dress(deck, Expression(potential, names), mass, field, mesh.bounds)
-    spline = deck["Basis"] == "bspline" and (isinstance(mesh, ProductMesh) or "Basis" in deck.given)
     with deck.blame(*deck.parts("BoundaryType").values(), "Mesh", "Engine", "Potential"):
         return System(
             mesh,
             potential=potential,
             mass=_by_region(deck, "Mass", {k: f.text for k, f in m.items()}, mesh),
             degree=deck["SplineDegree"],
-            basis="bspline" if spline else "lagrange",
+            basis=_basis(deck, mesh),
             walls=_walls(deck, mesh),
             azimuthal=deck["Azimuthal"],
             quadrature=_quadrature(deck),
@@ -146,7 +156,15 @@ def _walls(deck: Deck, mesh: Mesh) -> str | dict[str, str]:
     return named
 
 
+def _basis(deck: Deck, mesh: Mesh) -> str:
+    if deck["Basis"] == "bspline" and (isinstance(mesh, ProductMesh) or "Basis" in deck.given):
+        return "bspline"
+    return "lobatto" if deck["Basis"] == "lobatto" else "lagrange"
+
+
 def _quadrature(deck: Deck) -> int | None:
+    if deck["Basis"] == "lobatto":
+        return None
     if deck["QuadratureRule"] != "legendre":
         deck.notice("QuadratureRule", "Gauss-Legendre is used instead, which is more accurate")
     if deck["Mesh"] and "NQuadratures" not in deck.given:

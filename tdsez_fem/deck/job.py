@@ -16,7 +16,18 @@ from ..model.fields import timeline
 from ..model.system import System
 from ..observables.record import Record
 from ..runtime import comparison, parallel
-from . import checkpointing, geometry, initial, keys, settings, sizing, text, values
+from . import (
+    checkpointing,
+    geometry,
+    initial,
+    keys,
+    lobatto,
+    partial_waves,
+    settings,
+    sizing,
+    text,
+    values,
+)
 from .fields import Field, binding_energy
 from .flags import Flags
 from .settings import Deck
@@ -137,13 +148,15 @@ def _translate(deck: Deck, flags: Flags) -> Job:
     if not propagating:
         initial.check_unused(deck)
 
+    lobatto.review_keys(deck)
     mesh = geometry.mesh_from_file(deck)
     coordinates = geometry.coordinate_system(deck, mesh)
+    partial_waves.review_keys(deck)
     field = None
     if propagating or deck["Mode"] == "kh":
         if deck["FinalTime"] <= 0:
             raise deck.error("FinalTime", "it must be positive")
-        field = Field(deck, "".join(coordinates.names[d] for d in coordinates.dipole_axes))
+        field = Field(deck, geometry.field_axes(coordinates))
     sign = 1.0 if deck.legacy else -deck["Charge"]
     if sign != 1:
         effect = "turns wells into hills" if sign else "switches them off"
@@ -152,13 +165,15 @@ def _translate(deck: Deck, flags: Flags) -> Job:
     system = geometry.system(deck, mesh, sign, field)
     _probe(deck, system)
     propagation = _propagation(deck, system, sign, field) if propagating and field else None
-    work = sizing.work_of(deck, system, flags)
+    work = sizing.work_of(deck, system, flags, split=propagating and deck["Propagator"] == "split")
     if propagation and field:
+        partial_waves.check_field(deck, field.driven_axes())
         work = sizing.with_run(
             work, system, propagation.initial, field, propagation.steps, propagation.record
         )
     if not flags.dry_run_ranks:  # which is how to learn what a larger machine would need
         sizing.check(deck, system, work)
+        lobatto.check_nodes(deck, system)
     if propagation and field:
         for axis in field.texts if not flags.dry_run_ranks else ():
             field(axis, propagation.times)  # checks that it is finite
@@ -193,6 +208,7 @@ def _propagation(deck: Deck, system: System, sign: float, field: Field) -> Propa
         raise deck.error("TimeStep", "it must be positive")
     with deck.blame("TimeStep", "FinalTime"):
         timeline.step_count(0.0, deck["TimeStep"], deck["FinalTime"])  # checks the number
+    lobatto.check_split(deck, system)
     start = initial.formula(deck, len(system.mesh.directions)) or initial.weights(deck)
 
     words = set(deck["PhysicsOutput"])
@@ -269,6 +285,11 @@ def _by_mean_force(deck: Deck, system: System) -> bool:
 def _absorber(deck: Deck, system: System) -> Absorber | None:
     if not deck["EnableCAP"]:
         return None
+    if deck.legacy and (system.is_lobatto or deck["Geometry"] == "radial"):
+        other = "Basis = lobatto" if system.is_lobatto else "Geometry = radial"
+        raise deck.error(
+            "EnableCAP", f"a legacy deck's absorber does not go with {other}; use Dialect = current"
+        )
     key = "CAPWidth" if deck["CAPWidth"] > 0 else "CAPKmin"
     with deck.blame(key, "EnableCAP"):
         absorber = Absorber(**{"width" if key == "CAPWidth" else "k_min": deck[key]})

@@ -52,7 +52,9 @@ KEYS = {
     "SplineDegree": Key(integer(1, 14), 3),
     "NQuadratures": Key(integer(1, 20), 8),
     "QuadratureRule": Key(word("legendre", "lobatto", "reduced"), "legendre", "QuadratureType"),
-    "Basis": Key(word("bspline", "bernstein", "lagrange", "spectral"), "bspline", "BasisType"),
+    "Basis": Key(
+        word("bspline", "bernstein", "lagrange", "spectral", "lobatto"), "bspline", "BasisType"
+    ),
     "KnotSequence": Key(on_existing_axes(_KNOTS, "uniform"), ("uniform",) * 3),
     "KnotAlpha": Key(number, 0.0, "KnotGrading GradingStrength"),
     "HydrogenicNLin": Key(_COUNTS, _ZEROS, "HydrogenicInnerElements InnerElements"),
@@ -90,7 +92,7 @@ KEYS = {
     "EnablePropagation": Key(boolean, True),
     "TimeStep": Key(number, 0.01, "TimeStepSize"),
     "FinalTime": Key(number, 100.0, "TotalTime"),
-    "Propagator": Key(word("cn", "pade22", "magnus4"), "cn"),
+    "Propagator": Key(word("cn", "pade22", "magnus4", "split"), "cn"),
     "AccelerationMethod": Key(word("auto", "operator", "discrete"), "auto"),
     # The field
     "Polarization": Key(_POLARISATIONS, "", "LaserPolarization DriverPolarization"),
@@ -135,8 +137,12 @@ KEYS = {
     # Our own
     "Mesh": Key(verbatim, ""),
     "MeshUnit": Key(positive, 1.0),
-    "Geometry": Key(word("cartesian", "cylinder"), "cartesian"),
+    "Geometry": Key(word("cartesian", "cylinder", "radial"), "cartesian"),
     "Azimuthal": Key(integer(-1000, 1000), 0),
+    "HighestL": Key(integer(0, 1000)),
+    "HighestM": Key(integer(0, 1000)),
+    "StatesL": Key(several(integer(0))),
+    "StatesM": Key(several(integer())),
     "Engine": Key(word("auto", "tensor", "assembled"), "auto"),
     "Dialect": Key(word("auto", "current", "legacy"), "auto"),
     "CheckpointInterval": Key(positive, 300.0),

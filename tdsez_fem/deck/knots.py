@@ -21,12 +21,15 @@ MOST_ELEMENTS = 10_000_000
 def breakpoints(
     deck: Deck, axis: str, coefficients: Sequence[Expression], field: Field | None
 ) -> tuple[Array, list[float]]:
-    """An axis and its interfaces. `rho` is the right half of an x axis that is centred on 0."""
-    radial = axis == "rho"
-    letter = "x" if radial else axis
+    """An axis and its interfaces. `rho` or `r` is the right half of an x axis centred on 0."""
+    letter = "x" if axis in ("rho", "r") else axis
     d = "xyz".index(letter)
     lo, hi = deck["LMin" + letter.upper()], deck["LMax" + letter.upper()]
+    hollow = axis == "r" and lo > 0
+    radial = axis != letter and not hollow
     if radial and lo not in (0, -hi):
+        if axis == "r":
+            raise deck.error("LMinX", "r must run from 0 or an inner radius to R, or from -R to R")
         raise deck.error("LMinX", "a cylinder's x range must be 0 to R, or -R to R")
     if (0 if radial else lo) >= hi:
         raise deck.error("LMax" + letter.upper(), f"it must lie above the axis's start, {lo:g}")
@@ -37,6 +40,8 @@ def breakpoints(
         deck.notice("KnotSequence", f"{kind} knots on {axis} are uniform, as they were in TDSE-Z")
         kind = "uniform"
     with deck.blame("KnotSequence"):
+        if hollow and kind not in ("uniform", "interface"):
+            raise ValueError(f"a hollow ball takes uniform or interface, not {kind}")
         if kind == "interface":
             lo = 0 if radial else lo
             cuts = _interfaces(coefficients, axis, lo, hi)
@@ -102,7 +107,8 @@ def _widest_for(deck: Deck, field: Field, axis: str) -> float:
     if (returning := field.returning_energy()) is None:
         return 0.0
     k = math.sqrt(2 * (returning + binding_energy(deck)))
-    return quarter_wavelength(k) * (1 if axis in field.texts else factor)
+    is_driven = axis in field.texts or deck["Geometry"] == "radial"
+    return quarter_wavelength(k) * (1 if is_driven else factor)
 
 
 def _interfaces(coefficients: Sequence[Expression], axis: str, lo: float, hi: float) -> list[float]:

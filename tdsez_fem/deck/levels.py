@@ -9,13 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import discontinuities
-from ..checks.memory import unknowns
 from ..drivers.eigenstates import eigenstates
 from ..engines.building import operators
 from ..errors import AccuracyWarning
 from ..results.states import States
 from ..runtime.progress import note
 from ..solvers.conventions import runs
+from . import partial_waves
 from .job import Job
 from .kramers_henneberger import Dressed
 
@@ -50,6 +50,8 @@ def find(job: Job) -> States:
             f"The lowest is at {lowest:.6g}; to start there, set TargetEigenvalue below it"
         )
     kept = levels[: _enough(levels, count)]
+    if (labels := states.quantum_numbers) is not None:  # by l and then m, whatever the rounding
+        kept = [level[np.lexsort((labels[level, 2], labels[level, 1]))] for level in kept]
     return replace(states, energies=energies, near=target)[np.concatenate(kept)]
 
 
@@ -85,7 +87,7 @@ def _nearest(job: Job) -> tuple[_Trial, float]:
 
 
 def _with_last_level_whole(job: Job, trial: _Trial, near: float | None) -> _Trial:
-    while len(trial.states) < unknowns(job.system):
+    while len(trial.states) < partial_waves.state_count(job.deck, job.system):
         more = _solve(job, len(trial.states) + 1, near)
         levels = _levels(job, more.states.energies)
         if sum(map(len, levels[: _enough(levels, job.deck["NBoundStates"])])) <= len(trial.states):
@@ -98,7 +100,13 @@ def _solve(job: Job, count: int, near: float | None = None) -> _Trial:
     with warnings.catch_warnings(record=True) as held:
         warnings.simplefilter("always", AccuracyWarning)
         states = eigenstates(
-            job.system, count, near=near, whole_levels=True, memory_limit=job.deck["MemoryLimit"]
+            job.system,
+            count,
+            near=near,
+            l=job.deck["StatesL"],
+            m=job.deck["StatesM"],
+            whole_levels=True,
+            memory_limit=job.deck["MemoryLimit"],
         )
     return _Trial(states, held)
 

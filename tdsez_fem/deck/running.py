@@ -75,7 +75,7 @@ def run(
         try:
             result = _propagate(job, directory, states, pacing, resume)
         except NotTheStoredRun as refusal:
-            raise _with_keys(refusal) from None
+            raise _with_keys(refusal, job) from None
         except OutOfTime:
             result = _so_far(directory)
         except (KeyboardInterrupt, SystemExit):
@@ -109,13 +109,15 @@ def _propagate(
     )
 
 
-def _with_keys(refusal: NotTheStoredRun) -> NotTheStoredRun:
+def _with_keys(refusal: NotTheStoredRun, job: Job) -> NotTheStoredRun:
     """The same refusal in a deck's words."""
 
     def reworded(change: Change) -> Change:
         keys, shown = _CHANGES.get(change.subject.replace("values of the ", ""), (None, True))
         if keys == "OutputStrideWFS":  # which is 0 for no snapshots
             return Change(keys, change.detail.replace("null", "0"))
+        if keys and job.deck["Geometry"] == "radial":
+            keys = keys.replace("Mesh,", "HighestL, HighestM,")
         return Change(keys or change.subject, change.detail if shown else "")
 
     return NotTheStoredRun([reworded(change) for change in refusal.changes])

@@ -98,7 +98,7 @@ def parse(content: str, path: Path, overrides: Sequence[str] = ()) -> Deck:
     # These come first: how the other lines are read depends on them.
     for entry in _named(entries + extra, "Dialect", "Dimension", "Geometry"):
         _apply(deck, entry)
-    if deck["Geometry"] == "cylinder" and "Dimension" not in deck.given:
+    if deck["Geometry"] != "cartesian" and "Dimension" not in deck.given:
         deck.settings["Dimension"] = 3
     _choose_dialect(deck, entries)
     deck.given.clear()
@@ -176,7 +176,11 @@ def _choose_dialect(deck: Deck, entries: Sequence[Entry]) -> None:
 
 def _is_known(deck: Deck, entry: Entry) -> bool:
     name = keys.canonical(entry.key)
-    if name is None:
+    waves = re.fullmatch(r"([lm])_?max", entry.key.lower())
+    if waves and deck["Geometry"] == "radial":  # in a legacy deck too, whose LMax is a length
+        letter = waves[1]
+        problem = f"the highest {letter} is Highest{letter.upper()}, and Domain gives the radius"
+    elif name is None:
         nearest = _nearest(entry.key, 0.5)
         problem = "unknown key" + (f"; did you mean {nearest}?" if nearest else "")
     elif name in keys.REMOVED and not deck.legacy:
@@ -201,7 +205,11 @@ def _apply(deck: Deck, entry: Entry) -> None:
     old = values.number if name in keys.OLD_CONSTANTS else values.verbatim
     value = _read(deck, entry, KEYS[name].read if name in KEYS else old)
     changes = {entry._replace(key=name).label: value}
-    if name == "Domain":
+    if name == "Domain" and deck["Geometry"] == "radial":
+        if len(set(value)) > 1:
+            raise entry.error("Geometry = radial has the one axis r, so it takes one pair")
+        changes["LMinX"], changes["LMaxX"] = value[0]
+    elif name == "Domain":
         for axis, (lo, hi) in zip("XYZ", value, strict=True):
             changes |= {"LMin" + axis: lo, "LMax" + axis: hi}
     elif name in keys.FILLS:

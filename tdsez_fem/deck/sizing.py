@@ -2,12 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..checks import memory
 from ..checks.memory import Wording, Work
 from ..engines import choice
+from ..meshes.radial import RadialMesh
 from ..model.coefficient import Formula
+from ..model.packet import Gaussian
 from ..model.system import System
 from ..observables.record import Record
+from . import partial_waves
 from .fields import Field
 from .flags import Flags
 from .settings import Deck
@@ -24,14 +29,22 @@ _WORDING = Wording(
 )
 
 
-def work_of(deck: Deck, system: System, flags: Flags) -> Work:
-    """The search for the states."""
+def work_of(deck: Deck, system: System, flags: Flags, *, split: bool) -> Work:
+    """The search for the states. Its engine is also the run's, unless that is a `split` one."""
     unknowns = memory.unknowns(system)
     if deck["NBoundStates"] > unknowns:
         raise deck.error("NBoundStates", f"the mesh has only {unknowns:,} unknowns")
+    if deck["NBoundStates"] > (chosen := partial_waves.state_count(deck, system)):
+        raise deck.error("NBoundStates", f"StatesL and StatesM leave only {chosen:,} states")
+    options = choice.needing_matrices(system, flags.petsc_names)
+    if options and (split or deck["Geometry"] == "radial"):
+        key = "Propagator" if split else "Geometry"
+        raise deck.error(
+            key, f"{deck[key]} has no stored matrix, which the PETSc option -{options[0]} needs"
+        )
     with deck.blame("Engine"):
-        engine = choice.choose(system, flags.petsc_names)
-    return Work(engine=engine, sought=deck["NBoundStates"])
+        engine = choice.choose(system, flags.petsc_names, split=split and not deck["NBoundStates"])
+    return Work(engine=engine, sought=deck["NBoundStates"], split=split)
 
 
 def with_run(
@@ -43,11 +56,10 @@ def with_run(
     record: Record,
 ) -> Work:
     """That search, and then a run."""
-    components = zip(field.texts, field.sampled()[1], strict=True)
-    driven_axes = frozenset(
-        system.mesh.coordinates.index(axis) for axis, E in components if E.any()
-    )
-    if not isinstance(initial, dict):
+    driven_axes = frozenset(map(system.mesh.frame.coordinates.index, field.driven_axes()))
+    if isinstance(system.mesh, RadialMesh) and isinstance(initial, Gaussian):
+        mixed = driven_axes | _lopsided_axes(initial)
+    elif not isinstance(initial, dict):
         mixed = memory.mixed_axes(system, initial, driven_axes)
     else:  # one eigenstate has a parity wherever the system has a mirror
         mixed = driven_axes if len(initial) == 1 else frozenset(system.mesh.dipole_axes)
@@ -62,8 +74,19 @@ def with_run(
     )
 
 
+def _lopsided_axes(packet: Gaussian) -> set[int]:
+    """Those along which it is not even; and x if it is not round about z, and so has many m."""
+    moved = np.flatnonzero(np.logical_or(packet.centre, packet.momentum))
+    across_x, across_y, _ = np.broadcast_to(packet.width, 3)
+    return {*moved.tolist(), *([0] if across_x != across_y else [])}
+
+
 def check(deck: Deck, system: System, work: Work) -> None:
+    wording = _WORDING
+    if deck["Geometry"] == "radial":
+        wording = wording._replace(mesh="fewer Nelements, or a lower SplineDegree or HighestL")
     try:
-        memory.check(system, work, deck["MemoryLimit"], _WORDING)
+        memory.check(system, work, deck["MemoryLimit"], wording)
     except MemoryError as error:
-        raise DeckError(f"{deck.path}: {error}") from None
+        message = str(error).replace("meshes.radial(..., m_max=0)", "HighestM = 0")
+        raise DeckError(f"{deck.path}: {message}") from None
