@@ -20,6 +20,6 @@ dependencies:
   - numpy>=2.0
   - python-gmsh>=4.13
   - rich>=13
-  - scipy>=1.13
+  - scipy>=1.15
   - sympy>=1.12
   - threadpoolctl>=3.2

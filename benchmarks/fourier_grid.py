@@ -72,7 +72,7 @@ def run(V, field, end, *, dimension, half_width, layer, points, dt):
 
 
 def _measure(states, ground, local, x, k):
-    """The means of the local functions; T, L_z and the momenta; and the ground state's amplitude."""
+    """The local functions' means; T, L_z and the momenta; and the ground state's amplitude."""
     count, dimension = len(states), ground.ndim
     momenta = np.zeros((count, 2 + dimension))
     for d in range(dimension):

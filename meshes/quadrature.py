@@ -59,7 +59,7 @@ def inset(breakpoints: Array) -> float:
 
 
 def just_inside(by_cell: Array, breakpoints: Array, coordinate: Coordinate, count: int) -> Array:
-    """Where to sample a coefficient for Lobatto's `count` points on an axis, given as [cell, point].
+    """Where to sample a coefficient for Lobatto's `count` points, given as [cell, point].
 
     Those on a cell's edge move into it, so that each side of a jump has its own value. Those on a
     cylinder's axis or at a centre have no weight, and move halfway to the next, away from any pole.

@@ -9,11 +9,17 @@ from scipy.special import jv, jvp, kv, kvp
 
 import tdsez_fem as tz
 from tdsez_fem.meshes import box, uniform
+from tdsez_fem.solvers.methods import METHODS
 from tdsez_fem.units import meV, nm
 
 ROOT = Path(__file__).parent.parent
 GAAS = tz.Material(mass=0.067)
 BARRIER = tz.Material(mass=0.092, band_edge=233.7 * meV)
+IMPLICIT_METHODS = [name for name, method in METHODS.items() if not method.splits]
+
+
+def basis_for(method):
+    return "lobatto" if METHODS[method].splits else "lagrange"
 
 
 def oscillator(dimension=1, *, half_width=8, cells=16, plus="0", **options):

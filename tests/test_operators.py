@@ -14,7 +14,7 @@ from tdsez_fem.engines import choice
 from tdsez_fem.engines.assembled import FiniteElementBasis
 from tdsez_fem.engines.assembly.assembler import Assembler
 from tdsez_fem.engines.building import DISCRETISATIONS, operators
-from tdsez_fem.meshes import box, cylinder, symexp, uniform
+from tdsez_fem.meshes import box, cylinder, radial, symexp, uniform
 from tdsez_fem.observables.ehrenfest import static_forces
 from tdsez_fem.operators import catalogue, minimal_coupling
 from tdsez_fem.operators.terms import Coordinate, Form, Operator, Term
@@ -29,7 +29,7 @@ TUBE = {"potential": "cos(rho*z)", "mass": "2 + sin(rho + z)", "azimuthal": 2}
 SYSTEMS = {
     f"{engine} {basis} {name}": tz.System(mesh, degree=2, basis=basis, engine=engine, **options)
     for engine in ("assembled", "tensor")
-    for basis in ("lagrange", "bspline")
+    for basis in ("lagrange", "bspline", "lobatto")
     for name, mesh, options in [
         ("line", box(X), LINE),
         ("plane", box(X, Y), PLANE),
@@ -38,6 +38,13 @@ SYSTEMS = {
         ("cylinder", cylinder(uniform(0, 3, 3), Y), TUBE),
     ]
 }
+SPLIT = {
+    "line": SYSTEMS["tensor lobatto line"],
+    **{n: replace(SYSTEMS[f"tensor lobatto {n}"], mass=2) for n in ("plane", "space", "cylinder")},
+}
+BALL = tz.System(
+    radial(uniform(0, 4.5, 6), l_max=2), potential="cos(r)", mass="2 + exp(-r^2/4)", degree=10
+)
 
 
 def listed(system):
@@ -49,8 +56,8 @@ def action(basis, apply, coefficients):
     return basis.to_stored(basis.solve_overlap(apply(basis.from_stored(coefficients)[None]))[0])
 
 
-def check_against_forms(system, to_build):
-    ops, random = operators(system), np.random.default_rng(1)
+def check_against_forms(system, to_build, split=False):
+    ops, random = operators(system, split=split), np.random.default_rng(1)
     dolfinx = FiniteElementBasis(ops.basis.space, system.gauss_points, parallel.world())
     c = dolfinx.to_stored(random.normal(size=(dolfinx.size, 2)) @ [1, 1j])
     for operator in listed(system):
@@ -66,6 +73,30 @@ def test_an_engine_has_the_matrices_of_the_forms(name):
     check_against_forms(SYSTEMS[name], lambda ops, operator: ops.matrix(operator))
 
 
+@pytest.mark.parametrize("name", SPLIT)
+def test_the_split_method_has_the_matrices_of_the_forms(name):
+    check_against_forms(SPLIT[name], lambda ops, operator: ops.matrix(operator), split=True)
+
+
+@pytest.mark.parametrize("basis", ["lobatto", "lagrange"])
+def test_partial_waves_have_the_matrix_elements_of_a_box(basis):
+    def a(points):
+        x, y, z = points.in_frame.coordinates
+        return (1 + x - 2j * y * z + 0.5j * y + z) * np.exp(-(x**2 + y**2 + z**2))
+
+    def b(points):
+        x, y, z = points.in_frame.coordinates
+        return (2 + 1j * x - y + x * y + 1j * z) * np.exp(-(x**2 + y**2 + z**2))
+
+    def elements(system):
+        ops = operators(system)
+        phi, psi = ops.basis.solve_overlap(np.array([ops.basis.source(f)[0] for f in (a, b)]))
+        return [np.vdot(phi, ops.matrix(A).apply(psi[None])) for A in catalogue.of_system(system)]
+
+    cube = replace(BALL, mesh=box(*[uniform(-4.5, 4.5, 6)] * 3), basis="lagrange")
+    assert_allclose(elements(replace(BALL, basis=basis)), elements(cube), rtol=0, atol=1e-6)
+
+
 @pytest.mark.parametrize("name", [n for n in SYSTEMS if n.startswith("assembled lagrange")] + [""])
 def test_the_terms_add_up_to_the_forms(name):
     def from_terms(ops, operator):
@@ -76,6 +107,8 @@ def test_the_terms_add_up_to_the_forms(name):
 
 def test_no_engine_and_no_operator_is_left_out():
     tried = {choice.implementation(system, system.engine) for system in SYSTEMS.values()}
+    tried |= {choice.implementation(system, "tensor", split=True) for system in SPLIT.values()}
+    tried.add(choice.implementation(BALL, "tensor"))
     assert tried == set(DISCRETISATIONS) == set(choice.Implementation)
     source = inspect.getsource(catalogue.of_system) + inspect.getsource(listed)
     for name, function in inspect.getmembers(catalogue, inspect.isfunction):

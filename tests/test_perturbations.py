@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from known import disc, oscillator, slope
+from known import basis_for, disc, oscillator, slope
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
@@ -43,11 +43,13 @@ def test_the_modulated_oscillator(engine):
     assert run.populations[-1, 0] == pytest.approx(survival(20), abs=1e-8)
 
 
-@pytest.mark.parametrize(("method", "order"), [("cn", 2), ("pade22", 2), ("magnus4", 4)])
-def test_each_stepper_keeps_its_order(method, order):
-    assert len(METHODS) == 3
+@pytest.mark.parametrize("method", METHODS)
+def test_each_stepper_keeps_its_order(method):
+    order = {"cn": 2, "pade22": 2, "magnus4": 4, "split": 2}[method]
     options = {"perturbations": MODULATION, "until": 4, "method": method}
-    runs = [ground_run(oscillator(), dt=dt, **options) for dt in (0.05, 0.025)]
+    runs = [
+        ground_run(oscillator(basis=basis_for(method)), dt=dt, **options) for dt in (0.05, 0.025)
+    ]
     coarse, fine = (abs(run.populations[-1, 0] - survival(4)) for run in runs)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 

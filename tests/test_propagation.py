@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from known import double_well, orbit, oscillator, sine_squared
+from known import IMPLICIT_METHODS, basis_for, double_well, orbit, oscillator, sine_squared
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
@@ -72,8 +72,8 @@ def test_2d_oscillator_follows_the_classical_orbit(engine):
 @pytest.mark.parametrize("omega", [0, 0.6], ids=["static", "driven"])
 @pytest.mark.parametrize("method", METHODS)
 def test_order(method, omega, dimension):
-    order = {"cn": 2, "pade22": 2 if omega else 4, "magnus4": 4}[method]
-    system, errors = oscillator(dimension, cells=10, degree=8), []
+    order = {"cn": 2, "pade22": 2 if omega else 4, "magnus4": 4, "split": 2}[method]
+    system, errors = oscillator(dimension, cells=10, degree=8, basis=basis_for(method)), []
     ground = tz.eigenstates(system, 1)[0]
     for dt in 0.2, 0.1:
         laser = {"x": f"0.3*cos({omega}*t)"}
@@ -84,7 +84,7 @@ def test_order(method, omega, dimension):
     assert errors[1] < 0.1**order
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IMPLICIT_METHODS)
 def test_engines_agree_on_a_whole_run(method, basis):
     system = oscillator(2, half_width=6, degree=4, plus="exp(-x^2*y^2)", basis=basis, cells=12)
     system = replace(system, mass="1 + 0.3*exp(-x^2 - y^2)")
@@ -110,7 +110,8 @@ def test_engines_agree_on_a_whole_run(method, basis):
 def test_the_zero_of_energy_only_turns_the_phase(method):
     options = {"laser": {"x": "0.2*sin(t)"}, "dt": 0.1, "until": 5, "method": method}
     ground = tz.eigenstates(oscillator(), 1)[0]
-    plain, raised = (tz.propagate(oscillator(plus=V), ground, **options) for V in ("0", "10"))
+    systems = (oscillator(plus=V, basis=basis_for(method)) for V in ("0", "10"))
+    plain, raised = (tz.propagate(system, ground, **options) for system in systems)
     assert_allclose(raised.position, plain.position, atol=1e-12)
     turned = plain.autocorrelation * np.exp(-10j * plain.time)
     assert_allclose(raised.autocorrelation, turned, atol=1e-11)

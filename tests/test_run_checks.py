@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from known import oscillator
+from known import basis_for, oscillator
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
@@ -124,7 +124,12 @@ KICKS = [
 def test_a_kick_within_a_step_is_named(kick, method):
     with warns("too long to follow the laser's field"):
         tz.propagate(
-            oscillator(), "exp(-x^2/2)", laser={"x": kick}, dt=0.05, until=2, method=method
+            oscillator(basis=basis_for(method)),
+            "exp(-x^2/2)",
+            laser={"x": kick},
+            dt=0.05,
+            until=2,
+            method=method,
         )
 
 

@@ -208,13 +208,19 @@ def _too_few_waves(plan: Plan, wave: Colours) -> Iterator[tuple[str, str]]:
         return
     by_axis = 2 * np.sqrt(wave.energies) * wave.radii / plan.initial.mass  # A α
     slope, offset = _WAVES_NEEDED[plan.schedule.gauge]
-    for name, limit, momentum in ("l_max", mesh.l_max, by_axis.sum()), ("m_max", mesh.m_max, by_axis[:2].sum()):
+    for name, limit, momentum in (
+        ("l_max", mesh.l_max, by_axis.sum()),
+        ("m_max", mesh.m_max, by_axis[:2].sum()),
+    ):
         is_own_limit = name == "l_max" or limit < mesh.l_max
         if is_own_limit and momentum > _SLIGHT and limit < slope * momentum + offset:
-            yield name, (
-                f"{name} = {limit} is too small for this pulse, which turns a freed electron "
-                f"through angular momenta of about {momentum:.2g}. Use {name} = "
-                f"{math.ceil(1.5 * (slope * momentum + offset)) + 2} or more"
+            yield (
+                name,
+                (
+                    f"{name} = {limit} is too small for this pulse, which turns a freed electron "
+                    f"through angular momenta of about {momentum:.2g}. Use {name} = "
+                    f"{math.ceil(1.5 * (slope * momentum + offset)) + 2} or more"
+                ),
             )
 
 

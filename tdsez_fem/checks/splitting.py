@@ -9,8 +9,8 @@ from ..solvers.split_steps import SplitStepper
 from . import discontinuities
 from .plan import Plan
 
-# A step's error over dt is an error of the Hamiltonian. This is its limit, as a share of the state's
-# kinetic energy.
+# A step's error over dt is an error of the Hamiltonian. This is its limit, as a share of the
+# state's kinetic energy.
 _POOR = 0.05
 _AIM = 0.2  # of that limit: what the advice brings the error down to
 

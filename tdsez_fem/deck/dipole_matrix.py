@@ -40,7 +40,7 @@ def write(path: Path, space: ProductSpace, direction: str) -> None:
 
 
 def _moment(axis: Axis, power: int) -> Any:
-    """∫ x^power B_a B_b: exact, or on Lobatto's basis by the rule that gives the states' dipoles."""
+    """∫ x^power B_a B_b: exact, or on Lobatto's basis by the rule of the states' dipoles."""
     x, weights = axis.quadrature(axis.degree + 1)
     values = axis.design(x)
     return sparse.csr_array(values.T @ (values * (weights * x**power)[:, None]))

@@ -32,7 +32,7 @@ def review_keys(deck: Deck) -> None:
 
 
 def check_nodes(deck: Deck, system: System) -> None:
-    """This basis takes the coefficients at its nodes, and so on breakpoints, where poles often lie."""
+    """This basis samples V and m at its nodes, and so on breakpoints, where poles often lie."""
     mesh = system.mesh
     if not system.is_lobatto or not isinstance(mesh, ProductMesh):
         return

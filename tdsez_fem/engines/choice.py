@@ -61,7 +61,8 @@ def choose(system: System, petsc_options: Iterable[str], *, split: bool = False)
         if options:
             subject = "method='split'" if split else "a radial mesh"
             raise ValueError(
-                f"the PETSc option -{options[0]} needs a stored matrix, which {subject} does not have"
+                f"the PETSc option -{options[0]} needs a stored matrix, which {subject} does not "
+                "have"
             )
         return "tensor"
     if system.engine == "tensor" and options:

@@ -46,7 +46,7 @@ def _address(context: Any, builder: Any, signature: Any, array: Any, index: Any)
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The pack that starts at an index of a contiguous complex array, counted as if it were flat."""
+    """The pack that starts at an index of a contiguous complex array, counted as if flat."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, *arguments), align=8)

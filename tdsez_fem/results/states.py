@@ -109,7 +109,7 @@ class States(Sequence[Wavefunction], display.Tabular):
 
     @cached_property
     def layer_shares(self) -> Array:
-        """In 1D or along r, the share of each density from one interface to the next: [state, layer]."""
+        """In 1D or along r, each density's share between the interfaces, as [state, layer]."""
         mesh = self.system.mesh
         if not isinstance(mesh, ProductMesh) or mesh.dimension > 1:
             raise ValueError("layer_shares needs a 1D stack; a Gmsh mesh has region_shares")

@@ -38,7 +38,7 @@ class Method(NamedTuple):
     poles: Sequence[complex]
     """The poles r of the approximation of exp(x)."""
     splits: bool = False
-    """Whether the rows of `mixes` are the two kicks of Strang's splitting, about one exponential."""
+    """Whether the rows of `mixes` are the two kicks of Strang's splitting, about one drift."""
 
     @property
     def order(self) -> int:

@@ -73,7 +73,7 @@ class Waves:
         return (plus + minus) / 2 if axis == 0 else (plus - minus) / 2j
 
     def real_harmonics(self) -> sparse.csc_array:
-        """The unitary matrix whose column (l, m) is the real harmonic ∝ cos mφ, or sin |m|φ if m < 0.
+        """The unitary matrix whose column (l, m) is the real harmonic: cos mφ, or sin |m|φ.
 
         Each of those is even or odd in x, in y and in z.
         """

@@ -39,8 +39,8 @@ def overlap(bra: Space, left: Array, ket: Space, right: Array, wavevector: Array
 
 
 _OTHER_MESH = (
-    "an overlap needs two product meshes, two radial ones, or one and the same Gmsh mesh. Between others, sum "
-    "conj(a(x, y)) * b(x, y) over a grid of your own"
+    "an overlap needs two product meshes, two radial ones, or one and the same Gmsh mesh. "
+    "Between others, sum conj(a(x, y)) * b(x, y) over a grid of your own"
 )
 
 

@@ -48,7 +48,7 @@ class Space(ABC):
         """Refuse if it is plain, before anything is assembled, that the walls leave no unknown."""
 
     def off_the_walls(self, V: PointFunction) -> PointFunction:
-        """A potential as the engines sample it. Where ψ = 0 its value is moot, and may be a pole."""
+        """A potential as the engines sample it. Where ψ = 0 it is moot, and may be a pole."""
         return V
 
     def describe_coordinates(self) -> str:

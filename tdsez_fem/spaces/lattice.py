@@ -66,7 +66,7 @@ def _of_ball(space: RadialSpace, parts: int) -> Lattice:
 
 
 def angular_parts(mesh: RadialMesh) -> tuple[int, int]:
-    """Into how many parts θ and φ are cut: two for each node, and enough for a ball to look round."""
+    """Into how many parts θ and φ are cut: two for each node, and enough to look round."""
     return max(2 * mesh.l_max, 16), max(2 * mesh.m_max, 32)
 
 

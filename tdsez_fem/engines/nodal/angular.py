@@ -6,7 +6,8 @@ With ψ = u(r) Y/r, and U_a the part of n_a = x_a/r that raises l,
 
 So a term ∫ f (∂φ)* (∂ψ) with a central f is a sum of up to four products of a matrix between waves
 and a radial integral. Each coordinate in f adds a factor r N_a. Summed over a, the terms of the
-kinetic energy come to ½ ∫ μ [(w′ − w/r)* (u′ − u/r) + l (l + 1) w* u/r²], with no formula of its own.
+kinetic energy come to ½ ∫ μ [(w′ − w/r)* (u′ − u/r) + l (l + 1) w* u/r²], so the centrifugal
+term needs no formula of its own.
 """
 
 from collections import defaultdict

@@ -32,7 +32,7 @@ type Isometries = Mapping[int, sparse.csc_array]
 class ScaledLine:
     """An axis's unknowns, each times the root of its diagonal entry of M.
 
-    For Lobatto's basis the overlap is then the identity, and a potential is its values at the nodes.
+    For Lobatto's basis the overlap is then the identity, and V is its values at the nodes.
 
     Attributes:
         values: Those of the scaled functions, with a row for each point of the line's rule.

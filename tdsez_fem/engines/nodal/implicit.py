@@ -1,4 +1,4 @@
-"""Solves with a step's matrix, where H₀ is one band matrix on each line: in 1D, and for each wave."""
+"""Solves with a step's matrix, where H₀ is a band matrix on each line: in 1D, and for each wave."""
 
 from collections.abc import Iterable
 from typing import Any

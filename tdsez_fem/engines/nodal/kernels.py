@@ -6,8 +6,8 @@ lines, as [n, lane]. It stays in the cache, and each of its rows is one pack. A 
 range of tiles that it is to work on, so that threads can share them.
 
 A matrix for a solve is held by its *envelope*: row i has the columns from first[i] to last[i]. For
-j ≤ i, A_ij is lower[offsets[i] + j], and A_ji is upper[offsets[i] + j]. For Lobatto elements that is
-just their cells' blocks, about half of the band. Elimination fills in nothing outside it.
+j ≤ i, A_ij is lower[offsets[i] + j], and A_ji is upper[offsets[i] + j]. For Lobatto elements that
+is just their cells' blocks, about half of the band. Elimination fills in nothing outside it.
 """
 
 import math
@@ -18,7 +18,7 @@ from ...arrays import Array
 from ...linalg.simd import LANES, entry, filled, imag_times, load, real_times, store, times_i
 from ...runtime.jit import compiled
 
-# It is added before a solve, whose tails would otherwise decay into numbers that processors crawl on.
+# It is added before a solve, whose tails would otherwise decay into subnormal numbers: a slow kind.
 _NOTHING = 1e-140
 _TRUNCATION = 1e-15  # of a Taylor series
 _GREATEST_ANGLE = 2.0  # in one such series: beyond it the terms grow, and cancel digits

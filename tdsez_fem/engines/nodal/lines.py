@@ -21,7 +21,7 @@ class CompressedRows:
         self.values = np.ascontiguousarray(matrix.data)
 
     def multiply(self, block: Array, axis: int, scales: Array, result: Array, add: bool) -> None:
-        """Along an index. `scales` has a complex number for each line, and repeats if it is short."""
+        """Along an index. `scales` has a complex number for each line, and repeats if short."""
         arguments = self.starts, self.columns, self.values, scales, block.reshape(-1)
         after, flat = math.prod(block.shape[axis + 1 :]), result.reshape(-1)
         over_tiles(block, axis, lambda some: kernels.multiply(*arguments, after, flat, add, some))
@@ -83,7 +83,7 @@ class Envelope:
 
 
 def _by_tile(factors: Array) -> Array:
-    """From [matrix, entry, line] to [tile, matrix, entry, lane], or if it has one line, no lanes."""
+    """From [matrix, entry, line] to [tile, matrix, entry, lane]. One line needs no lanes."""
     matrices, count, lines = factors.shape
     if lines == 1:
         return factors.reshape(1, matrices, count)

@@ -207,7 +207,7 @@ class KineticPlusPotential(KroneckerSum):
 
 
 def _merged(products: Iterable[Product]) -> list[Product]:
-    """The same sum, with one product for all that differ in a single factor or in their diagonal."""
+    """The same sum, with one product for all that differ in one factor or in their diagonal."""
     result: list[Product] = []
     for new in products:
         for n, old in enumerate(result):

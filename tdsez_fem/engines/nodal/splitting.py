@@ -76,7 +76,7 @@ def _by_axis(matrix: Matrix) -> list[sparse.csr_array]:
 
 
 class WholeLines:
-    """In 1D, and for partial waves. H₀ drifts whole, with the absorber, and only the drive kicks."""
+    """In 1D and for partial waves. H₀ drifts whole, with the absorber, and only the drive kicks."""
 
     def __init__(self, H: Hamiltonian, poles: Sequence[complex], energy_shift: float) -> None:
         self._H, self._poles, self._energy_shift = H, poles, energy_shift

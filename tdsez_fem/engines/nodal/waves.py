@@ -118,7 +118,7 @@ class WaveBasis(NodalBasis):
 
     @cached_property
     def weights(self) -> Array:
-        """The rule's, with none at r = 0. Every integrand vanishes there, but its parts need not."""
+        """The rule's, with none at r = 0. An integrand vanishes there, but its parts need not."""
         weights = self.line.weights.copy()
         if self.line.axis.lobatto and self.line.axis.breakpoints[0] == 0:
             weights[0] = 0
