@@ -34,7 +34,7 @@ def run(V, field, end, *, dimension, half_width, layer, points, dt):
 
     forces = [_force(V, r, d) for d in range(dimension)]
     local = np.array([np.broadcast_to(f, shape).ravel() for f in (1, potential, W, *forces, *r)]).T
-    E, rows = field(times), []
+    E, rows = field(times)[:, :dimension], []
     batch = np.empty((max(60_000 // ground.size, 1), *shape), complex)
     psi, filled = ground.astype(complex), 0
     for n in range(len(times)):

@@ -44,24 +44,33 @@ def short_pulse_in_a_box():
     check("P(1s)", run.populations[-1, 0], 0.7202168, 1e-3)
 
 
-def _survival(system, dt, method, layer):
+def long_field(amplitude, phase=0.0):
     """At 800 nm and 1e14 W/cm²: an example of SCID-TDSE, by S. Patchkovskii and H. G. Muller."""
 
     def A(t):
         u = np.minimum(np.abs(t - 250), 244.9)
         s = np.where(u < 170, u, 170 + 150 / np.pi * np.tan(np.pi / 2 * (u - 170) / 75))
-        return 0.938582 * np.exp(-3.5425304363e-5 * s**2) * np.cos(0.05695 * u)
+        return amplitude * np.exp(-3.5425304363e-5 * s**2) * np.cos(0.05695 * (t - 250) + phase)
 
-    laser = {"z": lambda t: (A(t - 1e-3) - A(t + 1e-3)) / 2e-3}
+    return lambda t: (A(t - 1e-3) - A(t + 1e-3)) / 2e-3
+
+
+LINEAR = {"z": long_field(0.938582)}
+
+
+def long_run(system, dt, method, layer, laser=LINEAR):
     absorber = tz.Absorber(width=layer)
-    run = drive(tz.eigenstates(system, 1), laser, dt, method, until=495, absorber=absorber)
-    check("P(1s)", run.populations[-1, 0], 0.98924, 5e-5)
+    return drive(tz.eigenstates(system, 1), laser, dt, method, until=495, absorber=absorber)
+
+
+def _survival(system, dt, method, layer):
+    check("P(1s)", long_run(system, dt, method, layer).populations[-1, 0], 0.98924, 5e-5)
 
 
 def long_pulse():
     """The least that meets the tolerance. A smaller box cuts into the Rydberg states."""
     seconds, _ = timed(lambda: _survival(atom(45, -60, 60, 1, 0.2, 6), 0.35, "pade22", 15))
-    report("hydrogen at 800 nm", seconds)
+    report("hydrogen at 800 nm, on a cylinder", seconds)
 
 
 def long_pulse_converged():

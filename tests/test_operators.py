@@ -1,6 +1,7 @@
 """Every engine's matrix of every operator is that of its UFL form; and what is built is reused."""
 
 import inspect
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from tdsez_fem.engines import choice
 from tdsez_fem.engines.assembled import FiniteElementBasis
 from tdsez_fem.engines.assembly.assembler import Assembler
 from tdsez_fem.engines.building import DISCRETISATIONS, operators
+from tdsez_fem.engines.tensor import small_planes
 from tdsez_fem.meshes import box, cylinder, radial, symexp, uniform
 from tdsez_fem.observables.ehrenfest import static_forces
 from tdsez_fem.operators import catalogue, minimal_coupling
@@ -71,6 +73,12 @@ def check_against_forms(system, to_build, split=False):
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_an_engine_has_the_matrices_of_the_forms(name):
     check_against_forms(SYSTEMS[name], lambda ops, operator: ops.matrix(operator))
+
+
+@pytest.mark.parametrize("name", [n for n in SYSTEMS if re.match("tensor .* (plane|sum|cyl)", n)])
+def test_a_plane_has_them_too_when_it_counts_as_large(name, monkeypatch):
+    monkeypatch.setattr(small_planes, "_MOST_POINTS", 0)
+    check_against_forms(replace(SYSTEMS[name]), lambda ops, operator: ops.matrix(operator))
 
 
 @pytest.mark.parametrize("name", SPLIT)

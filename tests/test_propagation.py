@@ -8,6 +8,7 @@ from known import IMPLICIT_METHODS, basis_for, double_well, orbit, oscillator, s
 from numpy.testing import assert_allclose
 
 import tdsez_fem as tz
+from tdsez_fem.engines.tensor import small_planes
 from tdsez_fem.meshes import box, uniform
 from tdsez_fem.solvers.methods import METHODS
 from tdsez_fem.units import nm
@@ -104,6 +105,20 @@ def test_engines_agree_on_a_whole_run(method, basis):
     )
     for name, values in assembled.series.items():
         assert_allclose(tensor.series[name], values, rtol=0, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("mass", ["1", "1 + 0.3*exp(-x^2 - y^2)"])
+@pytest.mark.parametrize("method", ["cn", "magnus4"])
+def test_a_plane_runs_alike_when_it_counts_as_large(method, mass, basis, monkeypatch):
+    def run():
+        system = oscillator(2, half_width=6, plus="exp(-x^2*y^2)", basis=basis, cells=12, mass=mass)
+        options = {"laser": {"x": "0.3*sin(t)"}, "absorber": tz.Absorber(width=2.5), "until": 0.5}
+        return tz.propagate(system, tz.eigenstates(system, 1)[0], dt=0.05, method=method, **options)
+
+    small = run()
+    monkeypatch.setattr(small_planes, "_MOST_POINTS", 0)
+    for name, values in run().series.items():
+        assert_allclose(small.series[name], values, rtol=0, atol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize("method", METHODS)

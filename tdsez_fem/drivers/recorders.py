@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Array
 from ..checks.monitor import RunMonitor
 from ..checks.splitting import SplittingCheck
@@ -28,7 +26,9 @@ class Batch(NamedTuple):
         """The states a step before some of these."""
         if len(self.steps) == 1:
             return self.before
-        return StateCache(basis, np.vstack([self.before.vectors, self.states.vectors])[chosen])
+        vectors = self.states.vectors[chosen - 1]
+        vectors[chosen == 0] = self.before.vectors
+        return StateCache(basis, vectors)
 
 
 class Recorder(ABC):

@@ -64,8 +64,10 @@ class _Last:
         self.comm, self.recipe, self.discretisation, self.operators = None, (), None, None
 
 
-_last = _Last()
-parallel.on_leaving_group(_last.forget)  # freeing a matrix takes all the ranks that made it
+# A split run in a box follows a search on another engine, so a sweep takes the two in turn.
+_last_nodal, _last_other = _Last(), _Last()
+parallel.on_leaving_group(_last_nodal.forget)
+parallel.on_leaving_group(_last_other.forget)  # freeing a matrix takes all the ranks that made it
 
 
 def engine_of(system: System, *, split: bool = False) -> str:
@@ -95,21 +97,24 @@ def operators(system: System, *, split: bool = False) -> Operators:
     if found := rank_samples.system_differences(system):
         raise comparison.refusal(found)
     comm, recipe = parallel.world(), _recipe(system, implementation)
+    is_nodal = implementation is Implementation.NODAL
+    last, unused = (_last_nodal, _last_other) if is_nodal else (_last_other, _last_nodal)
+    unused.operators = None
     PETSc.garbage_cleanup(comm)  # under MPI, what Python has dropped waits for this
 
-    same_discretisation = _last.comm is comm and _last.recipe == recipe
-    same_system = _last.operators is not None and _last.operators.system is system
+    same_discretisation = last.comm is comm and last.recipe == recipe
+    same_system = last.operators is not None and last.operators.system is system
     # Building takes all ranks, so none may reuse what another lacks.
     verdicts = parallel.collect((same_discretisation, same_system))
     same_discretisation, same_system = np.all(verdicts, axis=0)
-    if not same_discretisation or _last.discretisation is None:
-        _last.forget()
-        _last.discretisation = _discretise(system, implementation, comm)
-        _last.comm, _last.recipe = comm, recipe
-    if not same_system or _last.operators is None:
-        _last.operators = None
-        _last.operators = _last.discretisation.operators(system)
-    return _last.operators
+    if not same_discretisation or last.discretisation is None:
+        last.forget()
+        last.discretisation = _discretise(system, implementation, comm)
+        last.comm, last.recipe = comm, recipe
+    if not same_system or last.operators is None:
+        last.operators = None
+        last.operators = last.discretisation.operators(system)
+    return last.operators
 
 
 def _recipe(system: System, implementation: Implementation) -> tuple[object, ...]:

@@ -38,6 +38,11 @@ class Matrix(ABC):
         """`apply`, where `known` gives any other matrix's product, and keeps it."""
         return self.apply(vectors)
 
+    @property
+    def real_diagonal(self) -> Array | None:
+        """This rank's entries of its diagonal, if it is known to be real and to have no others."""
+        return None
+
     def quick_expectation(self, vectors: Array) -> Array | None:
         """⟨c|A|c⟩ for each row c, if there is a way to it that needs no A c."""
         return None

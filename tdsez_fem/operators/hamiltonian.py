@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +56,15 @@ class Hamiltonian:
 
     def apply_couplings(self, states: StateCache, f: Array, *more: Array) -> Array:
         """Σ f_k H_k c, for an `f` that is not all zero; plus any more vectors."""
-        products = [(f_k, states.apply(H_k)) for f_k, H_k in self._active(f)]
-        if len(states) == 1:  # in pieces, with no copy of a long vector
+        products = ((f_k, states.apply(H_k)) for f_k, H_k in self._active(f))
+        if self.diagonals is not None:  # their sum is one diagonal for each state
+            total, others = (f @ self.diagonals) * states.vectors, []
+        elif len(states) == 1:  # in pieces, with no copy of a long vector
             return rows.combine(
                 [*((f_k.item(), c) for f_k, c in products), *((1, c) for c in more)]
             )
-        total, *others = (f_k[:, None] * c for f_k, c in products)
+        else:
+            total, *others = (f_k[:, None] * c for f_k, c in products)
         for vectors in *others, *more:
             total += vectors
         return total
@@ -79,6 +83,14 @@ class Hamiltonian:
             yield z * f[k], self.couplings[k]
         if self.absorber:
             yield z, self.absorber
+
+    @cached_property
+    def diagonals(self) -> Array | None:
+        """Those of the H_k as [k, entry], if all are diagonal."""
+        diagonals = [d for H_k in self.couplings if (d := H_k.real_diagonal) is not None]
+        if len(diagonals) < len(self.couplings):
+            return None
+        return np.reshape(diagonals, (len(diagonals), self.basis.layout.local_size))
 
     def _active(self, f: Array) -> Iterator[tuple[Array, Matrix]]:
         """The f_k of all the states, with H_k, for each k at which they are not all zero."""

@@ -40,6 +40,9 @@ class Splitting(Protocol):
     def drift(self, vector: Array, f: Array, h: float) -> None:
         """c ← exp(−ihK) c."""
 
+    def many_steps(self, vector: Array, f: Array, h: float) -> Array | None:
+        """Each step's vector, given `f` as [step, half, k], if one compiled loop can take them."""
+
 
 class Discretisation(Protocol):
     """All that an engine builds before it knows V and m. Systems that differ in those share it."""

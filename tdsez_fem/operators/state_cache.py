@@ -1,6 +1,6 @@
 """States with their matrix-vector products, so that measuring and stepping share those."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -20,6 +20,16 @@ class StateCache:
         self._products: dict[Matrix, Array] = {}
         self._expectations: dict[Matrix, Array] = {}
 
+    @staticmethod
+    def joined(parts: Sequence["StateCache"]) -> "StateCache":
+        """The states of all the parts, with the products that all of those have."""
+        first = parts[0]
+        result = StateCache(first._basis, np.concatenate([part.vectors for part in parts]))
+        for matrix in first._products:
+            if all(matrix in part._products for part in parts):
+                result._products[matrix] = np.concatenate([p._products[matrix] for p in parts])
+        return result
+
     def __len__(self) -> int:
         return len(self.vectors)
 
@@ -27,8 +37,10 @@ class StateCache:
         """Some of the states, in their order."""
         if len(chosen) == len(self):
             return self
-        result = StateCache(self._basis, self.vectors[chosen])
-        result._products = {matrix: product[chosen] for matrix, product in self._products.items()}
+        # A single state is not copied.
+        rows = slice(chosen[0], chosen[0] + 1 or None) if len(chosen) == 1 else chosen
+        result = StateCache(self._basis, self.vectors[rows])
+        result._products = {matrix: product[rows] for matrix, product in self._products.items()}
         return result
 
     @property

@@ -52,12 +52,8 @@ class SplitStepper:
     def advance(self, state: StateCache, lengths: Array, f_at_nodes: Array) -> StateCache:
         """The states after up to `batch` steps, given the f_k as [step, node, k]."""
         halves = np.matmul(self._method.mixes, f_at_nodes)  # [step, half, k]
-        vectors = np.empty((len(lengths), self._basis.size), complex)
-        last = np.ascontiguousarray(state.vectors[0], complex)
-        for vector, h, (first, second) in zip(vectors, self._even(lengths), halves, strict=True):
-            self._step(last, h, first, second, vector)
-            last = vector
-        states = StateCache(self._basis, vectors)
+        vector = np.ascontiguousarray(state.vectors[0], complex)
+        states = StateCache(self._basis, self._steps(vector, self._even(lengths), halves))
         if not np.isfinite(states.norm).all():
             raise ConvergenceError(
                 "the time steps have broken down: the state is no longer finite. Lower a potential "
@@ -69,12 +65,21 @@ class SplitStepper:
         """The norm of the error of a step from a vector, by comparing it with two half steps."""
         first, second = np.matmul(self._method.mixes, f_at_nodes)
         vector = np.ascontiguousarray(vector, complex)
-        whole, halved = np.empty_like(vector), np.empty_like(vector)
-        self._step(vector, self._dt, first, second, whole)
-        self._step(vector, self._dt / 2, first, first, halved)
-        self._step(halved, self._dt / 2, second, second, halved)
+        (whole,) = self._steps(vector, [self._dt], np.array([[first, second]]))
+        _, halved = self._steps(vector, [self._dt / 2] * 2, np.array([[first] * 2, [second] * 2]))
         whole -= halved  # which has a quarter of the error
         return 4 / 3 * math.sqrt(np.vdot(whole, whole).real)
+
+    def _steps(self, last: Array, lengths: list[float], halves: Array) -> Array:
+        if len(set(lengths)) == 1:
+            vectors = self._parts.many_steps(last, halves, lengths[0])
+            if vectors is not None:
+                return vectors
+        vectors = np.empty((len(lengths), len(last)), complex)
+        for vector, h, (first, second) in zip(vectors, lengths, halves, strict=True):
+            self._step(last, h, first, second, vector)
+            last = vector
+        return vectors
 
     def _step(self, vector: Array, h: float, first: Array, second: Array, result: Array) -> None:
         self._parts.kick(vector, first, h / 2, result)

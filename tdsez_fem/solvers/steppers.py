@@ -19,6 +19,7 @@ TOLERANCE = 1e-12
 """Of each solve, relative to the wavefunction."""
 _ENTRIES_AT_ONCE = 60_000  # of a batch of states, which then stays in cache while it is measured
 _MOST_STEPS_AT_ONCE = 500
+_MOST_ITERATIVE_STEPS = 12  # at once: a signal waits for the end of a batch
 _GREATEST_GROWTH = 1e-4  # of the norm, which no exact step can raise at all
 _ALL_ABSORBED = 1e-200
 _LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
@@ -57,7 +58,7 @@ class Stepper:
         if self._compiled:
             self.batch = batch_length(self._basis.size, least=2)
         else:
-            self.batch = 1
+            self.batch = min(batch_length(self._basis.size, least=1), _MOST_ITERATIVE_STEPS)
             self._solvers = operators.step_solvers(hamiltonian, len(method.poles))
         # Only with one solve to a step do the solutions lie on a smooth curve.
         self._extrapolator = Extrapolator() if solves == 1 else None
@@ -88,17 +89,16 @@ class Stepper:
         return states
 
     def _many_steps(self, state: StateCache, lengths: Array, f: Array) -> StateCache:
-        """In one compiled loop, unless the state is stiff at either end of it."""
-        assert self._compiled
-        if not self._stiff.applies(state, lengths[0], f[0]):
+        """In one compiled loop, if there is one and the state is stiff at neither end of it."""
+        if self._compiled and not self._stiff.applies(state, lengths[0], f[0]):
             states = StateCache(self._basis, self._compiled(state.vectors[0], lengths, f))
             if not self._stiff.applies(states.pick([-1]), lengths[-1], f[-1]):
                 return states
-        vectors = []
+        each = []
         for h, f_of_step in zip(lengths, f, strict=True):
             state = self._step(state, h, f_of_step)
-            vectors.append(state.vectors[0])
-        return StateCache(self._basis, np.array(vectors))
+            each.append(state)
+        return StateCache.joined(each)
 
     def _step(self, state: StateCache, h: float, f: Array) -> StateCache:
         """One step, with `f` indexed [exponential, k]."""

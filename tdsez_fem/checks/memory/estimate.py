@@ -32,8 +32,8 @@ _AXIS_MODES = 4 * _REAL  # for each entry of an axis's dense table: values, slop
 _COEFFICIENT = 1.5 * _REAL  # at each Gauss point, in double precision and in single
 
 _NODAL_SET_UP = 100  # for each unknown of a split or radial run: V, the first state and the last
-_NODAL_RUN = 300  # for each that its symmetry keeps: the phases, the diagonals and the products
-_WAVE_FACTORS = 110  # likewise for each entry in a row of the bands, with their LU factors
+_NODAL_RUN = 340  # for each that its symmetry keeps: the phases, the diagonals and the products
+_WAVE_FACTORS = 145  # likewise for each entry in a row of the bands, with their LU factors
 
 # The eigensolvers, in bytes.
 _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors

@@ -19,6 +19,8 @@ from ...runtime.scratch import private_folder
 SEED = "TDSEZ_FEM_FORMS"
 """The environment variable that names a read-only folder of compiled forms, as an image has."""
 
+_in_cache: set[tuple[str, type]] = set()  # the forms that this process has seen to
+
 
 def is_real(form: Any) -> bool:
     """Whether a form holds no complex number, and takes no function's imaginary part."""
@@ -41,6 +43,8 @@ def compile_form(form: Any, dtype: type) -> Any:
 
 
 def _fill_cache(form: Any, dtype: type, options: dict[str, Any]) -> None:
+    if (form.signature(), dtype) in _in_cache:
+        return
     nonlinear = ufl.algorithms.check_arities.ArityMismatch
     unordered = ufl.algorithms.comparison_checker.ComplexComparisonError
     with (cache_folder() / "lock").open("a+") as lock:
@@ -53,6 +57,7 @@ def _fill_cache(form: Any, dtype: type, options: dict[str, Any]) -> None:
             dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, {"scalar_type": dtype}, options)
         except (nonlinear, unordered) as error:  # both derive from BaseException
             raise ValueError(str(error)) from error
+    _in_cache.add((form.signature(), dtype))
 
 
 def _drop_claims(folder: Path) -> None:

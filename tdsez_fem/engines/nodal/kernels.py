@@ -19,7 +19,7 @@ from ...linalg.simd import LANES, entry, filled, imag_times, load, real_times, s
 from ...runtime.jit import compiled
 
 # It is added before a solve, whose tails would otherwise decay into subnormal numbers: a slow kind.
-_NOTHING = 1e-140
+NOTHING = 1e-140
 _TRUNCATION = 1e-15  # of a Taylor series
 _GREATEST_ANGLE = 2.0  # in one such series: beyond it the terms grow, and cancel digits
 
@@ -184,7 +184,7 @@ def solve(
             # Each row waits for the one before, which is therefore taken last, and from a register.
             x_i = filled(0.0)
             for i in range(n):
-                real, imag = load(c, i * LANES) + filled(_NOTHING), filled(0.0)
+                real, imag = load(c, i * LANES) + filled(NOTHING), filled(0.0)
                 for j in range(first[i], i - 1):
                     L_ij, x_j = entry(L, np.uintp(offsets[i] + j)), load(x, j * LANES)
                     real, imag = _less_product(real, imag, L_ij, x_j)

@@ -51,6 +51,11 @@ class Envelope:
         self._offsets, self._half = self.diagonal - rows, int(self.diagonal[-1]) + 1
         self.count = 2 * self._half
 
+    @property
+    def pattern(self) -> tuple[Array, Array, Array]:
+        """As the kernels take it: each row's offset, and its first and last column."""
+        return self._offsets, self._first, self._last
+
     def entries(self, matrix: sparse.csr_array) -> Array:
         given, result = matrix.tocoo(), np.zeros(self.count, matrix.dtype)
         i, j = given.coords
@@ -72,7 +77,7 @@ class Envelope:
 
     def solve(self, factors: Factors, block: Array, axis: int, *, cayley: bool = False) -> None:
         """In place along an index: c ← A⁻¹c, or c ← 2A⁻¹c − c, for each matrix A in turn."""
-        arguments = self._offsets, self._first, self._last, *factors, block.reshape(-1)
+        arguments = *self.pattern, *factors, block.reshape(-1)
         after = math.prod(block.shape[axis + 1 :])
         over_tiles(block, axis, lambda some: kernels.solve(*arguments, after, cayley, some))
 

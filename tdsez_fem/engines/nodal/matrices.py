@@ -142,6 +142,10 @@ class KroneckerSum(Matrix):
         if not filled:
             result[...] = 0
 
+    @property
+    def real_diagonal(self) -> Array | None:
+        return None if self._sparse_parts or 1j in self._diagonals else self._diagonals.get(1)
+
     def quick_expectation(self, vectors: Array) -> Array | None:
         if self._sparse_parts:
             return None

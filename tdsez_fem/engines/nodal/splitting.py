@@ -22,6 +22,7 @@ from . import kernels
 from .implicit import LineSolver
 from .lines import CompressedRows, Envelope, Factors, over_tiles
 from .matrices import Product, as_sum
+from .single_line import split_steps
 
 _LENGTHS_KEPT = 2  # a run's own step, and half of it for the estimate of its error
 _TOLERANCE = 1e-12  # of a drift that is solved by iteration
@@ -50,6 +51,9 @@ class AxisByAxis:
         block = vector.reshape(self._shape)
         for d, factors in enumerate(self._factors(h, *f[self._is_kinetic].tolist())):
             self._axes[d][0].solve(factors, block, d, cayley=True)
+
+    def many_steps(self, vector: Array, f: Array, h: float) -> None:
+        return None
 
     def _factorise(self, h: float, *f: float) -> list[Factors]:
         result = []
@@ -98,6 +102,15 @@ class WholeLines:
             block = vector.reshape(self._bands.shape)
             self._bands.envelope.solve(self._factors(h), block, 0, cayley=True)
         vector *= np.exp(-1j * self._energy_shift * h)
+
+    def many_steps(self, vector: Array, f: Array, h: float) -> Array | None:
+        diagonals = self._H.diagonals
+        if self._bands.shape != (len(vector),) or diagonals is None or self._is_driven:
+            return None
+        lower, upper = (factors[0] for factors in self._factors(h))
+        phase = np.exp(-1j * self._energy_shift * h)
+        pattern = self._bands.envelope.pattern
+        return np.asarray(split_steps(pattern, lower, upper, diagonals, h / 2 * f, phase, vector))
 
     def _matrices(self, h: float, f: Array) -> list[StepMatrix]:
         return [StepMatrix(1j * h / pole, f, self._energy_shift) for pole in self._poles]

@@ -21,6 +21,7 @@ from .axis import Modes
 from .gauss import SampledTerm
 from .kronecker import TensorSum
 from .samples import Grid
+from .small_planes import is_small_plane
 
 type BlockFunction = Callable[[Array], Array]
 """A linear map of this rank's slab, of shape (nx, ny) or (nx, ny, nz)."""
@@ -51,8 +52,11 @@ class MatrixFree(Matrix):
     def __init__(self, operator: Operator, function: BlockFunction, basis: "Eigenbasis") -> None:
         super().__init__(operator)
         self._function, self._shape, self._layout = function, basis.shape, basis.layout
+        self._takes_stacks = basis.is_small_plane
 
     def apply(self, vectors: Array) -> Array:
+        if self._takes_stacks:
+            return self._function(vectors.reshape(-1, *self._shape)).reshape(vectors.shape)
         products = [self._function(row.reshape(self._shape)).ravel() for row in vectors]
         return products[0][None] if len(products) == 1 else np.array(products)
 
@@ -101,7 +105,7 @@ class Eigenbasis(Basis):
         mine = slabs.share(first)
         self.shape = (mine.stop - mine.start, *others)
         super().__init__(space, VectorLayout(comm, math.prod(self.shape)))
-        self.grid, self.modes = grid, modes
+        self.grid, self.modes, self.is_small_plane = grid, modes, is_small_plane(modes)
         self.parities = {d: axis.parity for d, axis in enumerate(modes) if axis.parity}
 
     @cached_property

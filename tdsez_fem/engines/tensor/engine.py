@@ -96,6 +96,8 @@ class TensorOperators(Operators):
 
     def _assemble_hamiltonian(self, operator: Operator) -> Matrix:
         rest, diagonal = self._rest, self._diagonal
+        if self.basis.is_small_plane:  # the arrays may be stacked
+            return MatrixFree(operator, lambda c: rest(c) + diagonal * c, self.basis)
         return MatrixFree(operator, lambda c: slabs.add_to(rest(c), c, diagonal), self.basis)
 
     @cached_property

@@ -88,8 +88,8 @@ class AtGaussPoints:
         self._has_z = len(modes) == 3
         even = frozenset.intersection(*(term.f.even for term in terms))
         halved = [m.evens > 0 and d in even for d, m in enumerate(modes)]
-        forward, back = zip(*map(_transforms, modes, halved), strict=True)
-        coefficients = [_at_used_points(term, modes, halved) for term in terms]
+        forward, back = zip(*map(transforms, modes, halved), strict=True)
+        coefficients = [at_used_points(term, modes, halved) for term in terms]
         self._double = _Tables(list(forward), list(back), coefficients)
         self._single = cache(self._in_single)
 
@@ -200,7 +200,7 @@ def reader(term: SampledTerm, axis: int, modes: Modes, halved: bool = False) -> 
     return to_all_points[np.append(left, left)] if halved else to_all_points
 
 
-def _at_used_points(term: SampledTerm, modes: Sequence[Modes], halved: Sequence[bool]) -> Array:
+def at_used_points(term: SampledTerm, modes: Sequence[Modes], halved: Sequence[bool]) -> Array:
     """An entry of `_Tables.coefficients`. It shares the samples' memory if it can."""
     f = term.f.dense
     assert f is not None
@@ -215,9 +215,7 @@ def _at_used_points(term: SampledTerm, modes: Sequence[Modes], halved: Sequence[
     return f.reshape(y_points, x_points, 1, z_points)
 
 
-def _transforms(
-    modes: Modes, halved: bool
-) -> tuple[dict[bool, AxisMatrix], dict[Kind, AxisMatrix]]:
+def transforms(modes: Modes, halved: bool) -> tuple[dict[bool, AxisMatrix], dict[Kind, AxisMatrix]]:
     """One axis's entries of `_Tables.forward` and `_Tables.back`."""
     weights = modes.line.weights
     values, slopes = modes.tables

@@ -18,6 +18,7 @@ from ...operators.terms import Term
 from .axis import Modes
 from .gauss import AtGaussPoints, SampledTerm
 from .samples import Samples
+from .small_planes import PlaneSum, is_small_plane
 
 type Product = dict[int, AxisMatrix]
 """A Kronecker product, as its factor on each axis. That of any other axis is the identity."""
@@ -77,8 +78,13 @@ class _RealSum:
             for product in _products(modes, term, shared):
                 self._include(product)
         self.multiple = None if self._has_dense or self._products else self._constant
+        self._small: PlaneSum | None = None
+        if is_small_plane(modes):
+            self._small = PlaneSum(modes, self._constant, self._products, self._dense_terms)
 
     def __call__(self, block: Array, factor: float) -> Array:
+        if self._small:
+            return self._small(block, factor)
         parts = self._parts(block, float(factor))  # NumPy's own float would widen single precision
         result = next(parts)
         for part in parts:

@@ -7,7 +7,7 @@ Divided by z, a step's matrix is P + K, with s = 1/z − ε and
 P is the preconditioner. The absorber is stiff at the wall, so it joins the axes' problems: each
 Λ_d − iW_d is diagonalised once more, and P is diagonal in the products of those modes. Corrections
 are found in single precision, at twice the speed, and the stepper refines them against residuals in
-double (iterative refinement).
+double (iterative refinement). For a small plane one pass in double is quicker.
 """
 
 import math
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...arrays import Array
 from ...errors import ConvergenceError
@@ -29,7 +30,7 @@ from .eigenbasis import Eigenbasis, Shell, TensorMatrix
 from .kronecker import TensorSum
 from .separation import outer_sum
 
-_DIGITS = 5.7  # that single precision gains in one go
+_DIGITS = {np.complex64: 5.7, np.complex128: 13.0}  # that each precision gains in one go
 _SUBSPACE = 40  # of GMRES, which is not restarted: the stepper's refinement does that
 _BREAKDOWN = 1e-20  # a new Krylov vector so short means that the solution has been found
 _ADVICE = "; try a shorter dt, or engine='assembled'"
@@ -56,8 +57,9 @@ class TensorStepSolver:
         self._double = _DampedModes(self._diagonal)
         if self._absorber:
             self._double = _damped_modes(basis.modes, self._absorber)
-        self._single = self._double.in_single()
-        self._krylov = np.empty((2, _SUBSPACE + 1, self._diagonal.size), np.complex64)
+        self._precision: Any = np.complex128 if basis.is_small_plane else np.complex64
+        self._working = self._double if basis.is_small_plane else self._double.in_single()
+        self._krylov = np.empty((2, _SUBSPACE + 1, self._diagonal.size), self._precision)
         self._ksp: Any = None
         self.iterations = 0
         self.mixed_precision = not any(name.startswith("ksp_") for name in PETSc.Options().getAll())
@@ -66,15 +68,15 @@ class TensorStepSolver:
         z, f, energy_shift = matrix
         shift = 1 / z - energy_shift
         if not self.mixed_precision:
-            return [(1 / z, self._gmres_double(shift, f, b, rtol))]
+            return [(1 / z, self._gmres_by_petsc(shift, f, b, rtol))]
         # The wanted digits, with a margin, are shared evenly among as few passes as can gain them.
         digits = -math.log10(0.8 * rtol)
-        passes = math.ceil(digits / _DIGITS)
-        size, x = self._gmres_single(shift, f, b, 10 ** -(digits / passes))
+        passes = math.ceil(digits / _DIGITS[self._precision])
+        size, x = self._gmres(shift, f, b, 10 ** -(digits / passes))
         return [(size / z, x.reshape(b.shape))]
 
-    def _gmres_single(self, shift: complex, f: Array, b: Array, rtol: float) -> tuple[float, Array]:
-        """Solve (P + K) x = b by right-preconditioned GMRES, in single precision.
+    def _gmres(self, shift: complex, f: Array, b: Array, rtol: float) -> tuple[float, Array]:
+        """Solve (P + K) x = b by right-preconditioned GMRES, in the working precision.
 
         Arnoldi's process runs on (P + K) P⁻¹ = 1 + K P⁻¹, whose 1 is added to the Hessenberg matrix
         and never to a vector. Each P⁻¹ v_k is kept, as in flexible GMRES, so that x costs no
@@ -83,7 +85,7 @@ class TensorStepSolver:
         Returns:
             ‖b‖ and x/‖b‖, whose entries cannot underflow.
         """
-        shape, (_, S, S_inverse) = self._basis.shape, self._single
+        shape, (_, S, S_inverse) = self._basis.shape, self._working
         V, Z = self._krylov  # rows v_k of the orthonormal basis, and z_k = P⁻¹ v_k
         size = math.sqrt(self._basis.inner(b, b).real.item())
         reciprocal = self._start(shift, b.reshape(shape), 1 / size, V[0].reshape(shape))
@@ -107,21 +109,21 @@ class TensorStepSolver:
             null[k + 1] = -(null[: k + 1] @ hessenberg[: k + 1, k]) / hessenberg[k + 1, k]
             if np.linalg.norm(null[: k + 2]) * rtol >= 1:
                 break
-        if not np.isfinite(hessenberg).all():
+        if not np.isfinite(hessenberg[:, k]).all():
             raise ConvergenceError(f"the linear solver met a number that is not finite{_ADVICE}")
 
         # x = Σ y_k z_k, for the y that minimises ‖e₁ − Hessenberg y‖.
-        y = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0])[0].astype(np.complex64)
-        x = np.empty(b.size, np.complex64)
+        y = _least_squares(hessenberg[: k + 2, : k + 1]).astype(self._precision)
+        x = np.empty(b.size, self._precision)
         threads.in_parts(lambda part: np.matmul(y, Z[: k + 1, part], out=x[part]), b.size, b.size)
         return size, x
 
     def _start(self, shift: complex, b: Array, scale: float, first: Array) -> Array:
         """Set the first Krylov vector to scale × b. Returns the diagonal of P⁻¹."""
-        reciprocal = np.empty_like(self._single.energies)
+        reciprocal = np.empty(b.shape, self._precision)
 
         def task(part: slice) -> None:
-            diagonal = self._single.energies[part] + np.complex64(shift)
+            diagonal = self._working.energies[part] + self._precision(shift)
             squares = diagonal.real**2 + diagonal.imag**2  # NumPy's complex division is slow
             np.multiply(diagonal.conj(), np.reciprocal(squares, out=squares), out=reciprocal[part])
             np.multiply(b[part], scale, out=first[part], casting="same_kind")
@@ -129,7 +131,7 @@ class TensorStepSolver:
         threads.in_parts(task, len(b), b.size)
         return reciprocal
 
-    def _gmres_double(self, shift: complex, f: Array, b: Array, rtol: float) -> Array:
+    def _gmres_by_petsc(self, shift: complex, f: Array, b: Array, rtol: float) -> Array:
         """The same by PETSc's flexible GMRES, in double precision and with the user's options."""
         energies, S, S_inverse = self._double
         diagonal, reciprocal = self._diagonal + shift, 1 / (energies + shift)
@@ -161,6 +163,13 @@ def _multiply(a: Array, b: Array, *, out: Array) -> None:
     threads.in_parts(lambda part: np.multiply(a[part], b[part], out=out[part]), len(a), a.size)
 
 
+def _least_squares(A: Array) -> Array:
+    """The y that minimises ‖e₁ − A y‖. LAPACK's own routine is many times quicker than NumPy's."""
+    first = np.zeros(len(A), complex)
+    first[0] = 1
+    return np.asarray(lapack.zgels(A, first)[1][:-1])
+
+
 def _gram_schmidt(w: Array, basis: Array) -> Array:
     """Fill the last row with what is new in w, normalised. Returns w's coefficients in all rows.
 
@@ -168,7 +177,7 @@ def _gram_schmidt(w: Array, basis: Array) -> Array:
     """
     known, new = basis[:-1], basis[-1]
     h = parallel.total(np.asarray(rows.inner(known, w), complex))
-    weights = h.astype(np.complex64)
+    weights = h.astype(w.dtype)
 
     def subtract(part: slice) -> float:
         np.subtract(w[part], weights @ known[:, part], out=new[part])
@@ -176,8 +185,8 @@ def _gram_schmidt(w: Array, basis: Array) -> Array:
 
     square = np.sum(threads.in_parts(subtract, len(w), len(w)))
     size = math.sqrt(parallel.total(np.asarray(square, float)))
-    as_reals = new.view(np.float32)
-    as_reals *= np.float32(1 / max(size, _BREAKDOWN))
+    as_reals = new.view(new.real.dtype)
+    as_reals *= 1 / max(size, _BREAKDOWN)
     return np.append(h, size)
 
 
