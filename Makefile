@@ -27,7 +27,8 @@ test: lint
 bench: setup
 	$(BIN)/python benchmarks/one_dimension.py
 	$(BIN)/python benchmarks/three_dimensions.py
-	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/hydrogen_pulses.py long_pulse
+	$(BIN)/python benchmarks/partial_waves.py
+	$(BIN)/python benchmarks/split_method.py
 	$(BIN)/python benchmarks/scaling.py 1 2 --threads 1 2
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/whole_scripts.py h2plus_3d

@@ -4,7 +4,7 @@ One electron moves in the potential of X. M. Tong and C. D. Lin, J. Phys. B 38, 
 starts in 3p, whose dipole to the d continuum changes sign, and near there the plateau has a dip.
 An elliptical field steers the returning electron past the ion, so that the plateau fades.
 
-python demos/argon.py [--small]        (two minutes)
+python demos/argon.py [--small]        (three minutes)
 """
 
 import sys

@@ -51,10 +51,11 @@ def test_commands(page, tmp_path):
 
 @having("ini")
 def test_decks(page, tmp_path):
-    (deck,) = blocks(page, "ini")
-    (tmp_path / "page.inp").write_text(deck)
-    shell("tdsez-fem run page.inp", tmp_path)
-    assert tz.load(tmp_path).complete
+    for number, deck in enumerate(blocks(page, "ini")):
+        (folder := tmp_path / str(number)).mkdir()
+        (folder / "page.inp").write_text(deck)
+        shell("tdsez-fem run page.inp", folder)
+        assert tz.load(folder).complete
 
 
 def test_no_block_is_of_another_kind():

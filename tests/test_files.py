@@ -88,8 +88,10 @@ def test_a_python_function_is_stored_by_name(tmp_path):
 def test_a_killed_run_is_read_from_its_pieces(python, tmp_path, ranks):
     script = """
         import signal
+        from tdsez_fem.solvers import steppers
         from tdsez_fem.solvers.steppers import Stepper
         from tdsez_fem.storage import journal
+        steppers._MOST_ITERATIVE_STEPS = 1  # so that a call of `advance` is one step
         journal.FLUSH_SECONDS, step, count = 0, Stepper.advance, iter(range(100))
         Stepper.advance = lambda *a: step(*a) if next(count) < 12 else signal.raise_signal(9)
         system = tz.System(box(uniform(-8, 8, 16)), potential="x^2/2", engine="assembled")
