@@ -42,6 +42,7 @@ def survival_error(known):
 
 
 def line():
+    warnings.filterwarnings("ignore", "dt = .* changes the yield")  # only the spectrum counts here
     pulse, V = one_dimension.PULSE, one_dimension.potential
     grid = {"dimension": 1, "half_width": 80, "layer": 35}
     race(
