@@ -12,6 +12,9 @@ matplotlib.use("agg")
 
 # Taken before MPI starts in this process, which leaves variables that would confuse a launcher.
 ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1", "MPLBACKEND": "agg"}
+# Some tests start more ranks than there are cores. With these, MPICH's ranks sleep while they wait.
+ENVIRONMENT["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+ENVIRONMENT["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "100"
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
 PREAMBLE = "import numpy as np\nimport tdsez_fem as tz\nfrom tdsez_fem.meshes import *\n"
 
