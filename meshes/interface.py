@@ -50,6 +50,11 @@ class Mesh(ABC):
         """
         return self
 
+    @property
+    def has_partial_waves(self) -> bool:
+        """Whether it has cells in r alone, and spherical harmonics for the angles."""
+        return False
+
     def coordinate_along(self, axis: int) -> int:
         """The number of the coordinate whose cells resolve an axis of the `frame`."""
         return axis

@@ -37,6 +37,10 @@ class RadialMesh(ProductMesh):
         (r,) = self.axes
         return box(*[np.union1d(-r, r) + 0.0] * 3)
 
+    @property
+    def has_partial_waves(self) -> bool:
+        return True
+
     def coordinate_along(self, axis: int) -> int:
         return 0
 

@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..checks import memory
 from ..checks.eigenstates import Examination
 from ..checks.levels import POOR
-from ..checks.threshold import threshold
 from ..engines import choice
 from ..engines.building import operators
 from ..errors import ConvergenceError, warn
@@ -82,8 +81,10 @@ def solve(
     """As `eigenstates`, for a caller that may try several times before it tells the user."""
     on_a_line = system.mesh.frame.dimension == 1  # where no level is degenerate
     slack = POOR if whole and not on_a_line else 0.0
-    if isinstance(system.mesh, RadialMesh):
-        ops, pairs = _by_waves(system, eigen.Goal(count, near, slack), selection, whole)
+    if system.mesh.has_partial_waves:
+        from . import radial_levels  # late, since it starts Numba
+
+        ops, pairs = radial_levels.solve(system, eigen.Goal(count, near, slack), selection, whole)
     else:
         ops, pairs = _eigenpairs(system, count, near, whole, slack, memory_limit)
     functions = [ops.basis.wavefunction(row) for row in pairs.vectors]
@@ -98,52 +99,11 @@ def solve(
         system, pairs.energies, tuple(functions), pairs.residuals, ops.engine, near, numbers=places
     )
     problems = examination.problems()
-    if isinstance(system.mesh, RadialMesh):
-        states = _labelled(states, ops, pairs, selection)
-        problems += _beyond_l_max(states, ops, pairs)
+    if system.mesh.has_partial_waves:
+        states = radial_levels.labelled(states, ops, pairs, selection)
+        problems += radial_levels.beyond_l_max(states, ops, pairs)
     # Whoever asks for every state of a basis wants the matrix's own spectrum.
     return Solution(states, problems if count < ops.basis.size else [])
-
-
-def _by_waves(
-    system: System, goal: eigen.Goal, selection: Selection, whole: bool
-) -> tuple[Operators, eigen.Eigenpairs]:
-    from ..solvers import partial_waves  # it loads Numba
-
-    ops: Any = operators(system)
-    waves = ops.basis.space.waves
-    ls = selection.get("l", range(waves.l_max + 1))
-    ms = selection.get("m", range(-waves.m_max, waves.m_max + 1))
-    return ops, partial_waves.solve(ops, goal, ls, ms, whole=whole)
-
-
-def _labelled(states: States, ops: Any, pairs: eigen.Eigenpairs, selection: Selection) -> States:
-    from ..solvers import partial_waves
-
-    labels = partial_waves.quantum_numbers(ops, pairs)
-    momenta = labels[:, 2].astype(float)
-    return replace(
-        states, quantum_numbers=labels, angular_momenta=momenta, selection=dict(selection)
-    )
-
-
-def _beyond_l_max(states: States, ops: Any, pairs: eigen.Eigenpairs) -> list[str]:
-    """Whether the lowest states lack a bound one. A mesh of s waves alone is taken to be meant."""
-    from ..solvers import partial_waves
-
-    l_max = ops.basis.space.waves.l_max
-    if l_max == 0 or "l" in states.selection or states.near is not None:
-        return []
-    continuum = threshold(states.system, pairs.energies[0])
-    highest = pairs.energies[-1] - POOR * pairs.kinetic[-1]
-    if not partial_waves.lacks_levels_below(
-        ops, min(highest, np.inf if continuum is None else continuum)
-    ):
-        return []
-    return [
-        f"l_max = {l_max} is too small for the lowest {len(states)} states: a level with l = "
-        f"{l_max + 1} lies among them. Raise l_max, or say which you want by l="
-    ]
 
 
 def _eigenpairs(

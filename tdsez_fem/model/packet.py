@@ -64,7 +64,7 @@ def initial_function(initial: Formula, mesh: Mesh) -> PointFunction:
     """On a radial mesh it is a formula of x, y and z, or a Python function of r alone."""
     if isinstance(initial, Gaussian):  # it broadcasts, which spares copies of the grid
         return initial.in_coordinates(mesh.coordinate_system)
-    if mesh.frame is mesh or _takes_only(initial, mesh.dimension):
+    if not mesh.has_partial_waves or _takes_only(initial, mesh.dimension):
         return Coefficient("initial", initial, mesh.coordinates, dtype=complex)
     f = Coefficient("initial", initial, mesh.frame.coordinates, dtype=complex)
     return lambda points: f(points.in_frame)

@@ -35,7 +35,7 @@ def static_forces(system: System) -> list[Operator]:
         raise ValueError("Ehrenfest's force is unknown for a system's terms; use run.acceleration")
     names = system.mesh.coordinates
     V, mu, r = symbolic(system.V, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
-    if system.mesh.frame is not system.mesh:
+    if system.mesh.has_partial_waves:
         return [_central_force(V, mu, r[0], alpha) for alpha in system.mesh.dipole_axes]
     result = []
     for alpha in system.mesh.dipole_axes:
@@ -85,7 +85,7 @@ def perturbation_forces(system: System, profile: Coefficient) -> list[Operator]:
     """For each dipole axis α, −μ ∂_α w."""
     names = system.mesh.coordinates
     w, mu, r = symbolic(profile, system.mesh), 1 / symbolic(system.m, system.mesh), symbols(names)
-    if system.mesh.frame is not system.mesh:
+    if system.mesh.has_partial_waves:
         force = numeric("the force along r", -mu * w.diff(r[0]) / r[0], names)
         return [
             Operator.local(TimesCoordinates(force, (alpha,))) for alpha in system.mesh.dipole_axes

@@ -114,5 +114,5 @@ def _warn_of_loss(basis: Basis, share: float) -> None:
         warn(
             f"the mesh is too coarse for the given state, or the state does not vanish at a wall: "
             f"{share:.1e} of its norm cannot be represented. Use more cells or a higher degree"
-            + ("" if mesh.frame is mesh else ", or a higher l_max or m_max")
+            + (", or a higher l_max or m_max" if mesh.has_partial_waves else "")
         )

@@ -19,6 +19,9 @@ from .terms import Operator
 type CompiledSteps = Callable[[Array, Array, Array], Array]
 """From a vector, the steps' lengths, and f_k as [step, exponential, k], to each step's vector."""
 
+NEGLIGIBLE = 1e-12
+"""The part of a state that its symmetry sector may leave out: the steps' own tolerance."""
+
 
 class StepSolver(Protocol):
     mixed_precision: bool

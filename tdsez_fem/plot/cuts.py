@@ -35,7 +35,7 @@ class Cut:
 
     def of(self, psi: Wavefunction) -> Array:
         """ψ; or along the r of a radial mesh, the u = rR of a state that has one wave."""
-        if self.mesh.frame is not self.mesh:
+        if self.mesh.has_partial_waves:
             return on_line(psi, *self._grid())[:, 0]
         return psi(*self._grid()).reshape([len(x) for x in self.shown.values()])
 

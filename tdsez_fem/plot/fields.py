@@ -63,7 +63,8 @@ def states(
     a radial mesh each level's u = rR is drawn likewise, unless the view names x, y or z.
     """
     scales, mesh = Scales(units), states.system.mesh
-    if mesh.dimension == 1 and (mesh.frame is mesh or set(view or ()) <= set(mesh.coordinates)):
+    cuts_through_ball = mesh.has_partial_waves and not set(view or ()) <= set(mesh.coordinates)
+    if mesh.dimension == 1 and not cuts_through_ball:
         (ax,) = canvas.panels(1, ax)
         _ladder(ax, states, cuts.choose(mesh, view, scales, states), scales)
         return canvas.finish(ax, save)

@@ -148,10 +148,9 @@ class States(Sequence[Wavefunction], display.Tabular):
         if tolerance is not None:
             positive_number("tolerance", tolerance)
         comparison.require_same(tolerance=tolerance)
-        if self.quantum_numbers is not None:  # each has its m already
-            ordered = self[np.argsort(self.energies, kind="stable")]
-            return ordered[_by_level_and_m(ordered, tolerance)]
         ordered = self[np.argsort(self.energies, kind="stable")]
+        if self.quantum_numbers is not None:  # each has its m already
+            return ordered[_by_level_and_m(ordered, tolerance)]
         between = ordered._matrix_elements(needs=("mass",))
         mixture, momenta, spreads = between.resolve(ordered.energies, tolerance)
         stray = np.flatnonzero(spreads > 0.1)

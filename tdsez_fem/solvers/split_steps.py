@@ -10,7 +10,7 @@ from ..operators.hamiltonian import Hamiltonian
 from ..operators.interface import Operators
 from ..operators.state_cache import StateCache
 from .methods import Method
-from .steppers import batch_length
+from .steppers import TOLERANCE, batch_length
 from .stiff import StiffSteps
 
 _SAME_LENGTH = 1e-7  # of dt: the difference of two times is that near to it by rounding alone
@@ -44,7 +44,7 @@ class SplitStepper:
         self._basis, self._method, self._dt = hamiltonian.basis, method, dt
         energy_shift = 0.0
         if not operators.splits_potential:
-            stiff = StiffSteps(operators, hamiltonian, method.poles, rtol=1e-12)
+            stiff = StiffSteps(operators, hamiltonian, method.poles, TOLERANCE)
             energy_shift = stiff.bulk_energy(initial, dt, f[None])
         self._parts = operators.splitting(hamiltonian, method.poles, energy_shift)
         self.batch = batch_length(self._basis.size, least=1)

@@ -88,9 +88,8 @@ class Waves:
 def values(l: Array, m: Array, theta: Array, phi: Array) -> Array:
     """Some Y_lm in some directions, indexed [direction, wave]."""
     highest = int(np.abs(m).max())
-    legendre = sph_legendre_p_all(int(l.max()), highest, theta)[
-        0
-    ]  # a negative m counts from the end
+    # Indexed [l, m, direction], where a negative m counts from the end.
+    legendre = sph_legendre_p_all(int(l.max()), highest, theta)[0]
     turns = np.exp(1j * np.outer(np.arange(-highest, highest + 1), phi))
     return (legendre[l, m] * turns[m + highest]).T
 

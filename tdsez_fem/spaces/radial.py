@@ -79,8 +79,7 @@ class RadialSpace(Space):
                 u = self.axis.design(r[some])[:, first : first + len(block)] @ block
                 theta, phi = np.arctan2(rho[some], z[some]), np.arctan2(y[some], x[some])
                 Y = harmonics.values(l, m, theta, phi)
-                Y[np.ix_(rho[some] + np.abs(z[some]) == 0, l > 0)] = (
-                    0  # the centre has no direction
-                )
+                at_centre = rho[some] + np.abs(z[some]) == 0
+                Y[np.ix_(at_centre, l > 0)] = 0  # the centre has no direction
                 result[some] = np.einsum("pw,pw->p", u, Y) / r[some]
         return result.reshape(shape)

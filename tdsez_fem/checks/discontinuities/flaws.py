@@ -130,7 +130,7 @@ def _within_cells(mesh: UnstructuredMesh, system: System, coefficient: Coefficie
 
 def _jumps(system: System, mesh: ProductMesh, by_axis: list[Lines]) -> Iterator[Flaw]:
     cure = "Name the place in meshes.box(..., interfaces=...); a curved one needs meshes.read"
-    if mesh.frame is not mesh:
+    if mesh.has_partial_waves:
         cure = "Name the radius in meshes.radial(..., interfaces=...)"
     for lines in by_axis:
         places = jumps.along(lines)

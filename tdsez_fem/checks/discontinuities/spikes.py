@@ -179,9 +179,8 @@ def _rule(edges: Array, count: int, lobatto: bool) -> tuple[Array, Array]:
     """Gauss's, or Lobatto's with its end points inside their cells."""
     x, weights = cell_rules(edges, count, lobatto=lobatto)
     margins = 1e-6 * np.diff(edges)[:, None]
-    return np.clip(
-        x, edges[:-1, None] + margins, edges[1:, None] - margins
-    ).ravel(), weights.ravel()
+    inside = np.clip(x, edges[:-1, None] + margins, edges[1:, None] - margins)
+    return inside.ravel(), weights.ravel()
 
 
 def _quadrature(

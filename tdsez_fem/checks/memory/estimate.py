@@ -166,17 +166,14 @@ def peak_memory(system: System, work: Work, ranks: int) -> Memory:
     search: float
     engine = implementation(system, work.engine)
     if engine is Implementation.PARTIAL_WAVES:  # every rank does all of it
-        search, run = (
-            ranks * _WAVE_STATE * size * (work.sought + 1),
-            _nodal(system, work, size, ranks),
-        )
+        search = ranks * _WAVE_STATE * size * (work.sought + 1)
     elif engine is Implementation.TENSOR:
         search, run = _matrix_free(system, work, size, ranks)
     else:
         search, run = _assembled(system, work, size)
         if engine is Implementation.BANDED:  # every rank does all of it
             search, run = search * ranks, Memory(run.used * ranks)
-    if work.split:
+    if work.split or engine is Implementation.PARTIAL_WAVES:
         run = _nodal(system, work, size, ranks)
     if not work.steps:
         return Memory(ranks * _LIBRARIES + search)

@@ -43,7 +43,7 @@ def mixed_axes(
     mesh = system.mesh
     if "tensor" not in system.possible_engines:  # no other makes use of a parity
         return frozenset()
-    if mesh.frame is not mesh:  # partial waves, of which a state is taken to have few
+    if mesh.has_partial_waves:  # a state is taken to have few of them
         return frozenset(driven_axes)
 
     def psi(points: Points) -> Array:
@@ -63,7 +63,7 @@ def mixed_axes(
 
 def lopsided_axes(system: System, profiles: Iterable[Coefficient]) -> list[int]:
     """The axes about whose middle some perturbation's profile does not look even."""
-    if "tensor" not in system.possible_engines or system.mesh.frame is not system.mesh:
+    if "tensor" not in system.possible_engines or system.mesh.has_partial_waves:
         return []
     samples = [_sample(profile.unchecked, system.mesh) for profile in profiles]
     return [d for d in system.mesh.dipole_axes if not all(is_even(w, d) for w in samples)]

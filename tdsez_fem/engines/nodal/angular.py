@@ -41,7 +41,7 @@ class AngularAlgebra:
     def __init__(self, waves: Waves) -> None:
         self._wider = waves.widened(_BEYOND)
         self._embedding = self._wider.from_other(waves)
-        self._direction, self._curvature = cache(self._N), cache(self._K)
+        self._N, self._K = cache(self._make_N), cache(self._make_K)
 
     def separate(self, terms: Iterable[Term]) -> dict[RadialIntegral, sparse.csr_array]:
         """The matrix between waves that goes with each radial integral of some terms."""
@@ -50,7 +50,7 @@ class AngularAlgebra:
             f, axes = _central_part(term.f)
             for psi_slope, psi_power, right in self._gradient(term.on_psi):
                 for axis in axes:
-                    right = self._direction(axis) @ right
+                    right = self._N(axis) @ right
                 for phi_slope, phi_power, left in self._gradient(term.on_phi):
                     power = len(axes) + phi_power + psi_power
                     integral = RadialIntegral(f, power, phi_slope, psi_slope)
@@ -62,21 +62,21 @@ class AngularAlgebra:
 
     def leads_out(self, axis: int) -> sparse.csr_array:
         """The part of N_a that takes each wave to those that the basis lacks."""
-        N, E = self._direction(axis), self._embedding
+        N, E = self._N(axis), self._embedding
         return sparse.csr_array(N @ E - E @ (E.T @ N @ E))
 
     def _gradient(self, axis: int | None) -> list[tuple[bool, int, sparse.csr_array]]:
         """For each part of ∂_a: whether it takes u′, its power of r, and its matrix."""
         if axis is None:
             return [(False, 0, self._embedding)]
-        N, K = self._direction(axis), self._curvature(axis)
+        N, K = self._N(axis), self._K(axis)
         return [(True, 0, N @ self._embedding), (False, -1, K @ self._embedding)]
 
-    def _N(self, axis: int) -> sparse.csr_array:
+    def _make_N(self, axis: int) -> sparse.csr_array:
         U = self._wider.raising(axis)
         return sparse.csr_array(U + U.conj().T)
 
-    def _K(self, axis: int) -> sparse.csr_array:
+    def _make_K(self, axis: int) -> sparse.csr_array:
         U, l = self._wider.raising(axis), self._wider.l
         return sparse.csr_array(U.conj().T * l - U * (l + 1))
 

@@ -139,7 +139,6 @@ class NodalOperators(Operators):
 
     def __init__(self, system: System, basis: NodalBasis, extremes: tuple[float, float]) -> None:
         super().__init__(system, basis, *extremes)
-        self._extremes = extremes
         self.splits_potential = len(basis.lines) > 1
 
     @abstractmethod

@@ -13,7 +13,7 @@ from ...linalg.parity_blocks import is_even
 from ...model.coefficient import PointFunction, Points
 from ...model.system import System
 from ...operators import catalogue
-from ...operators.interface import Operators
+from ...operators.interface import NEGLIGIBLE, Operators
 from ...operators.terms import Coordinate, Operator, Term
 from ...runtime import parallel
 from ...spaces.product import ProductSpace
@@ -23,7 +23,6 @@ from .base import Isometries, NodalBasis, NodalOperators, ScaledLine
 from .matrices import Product, compact, products_of
 
 _POINTS_AT_ONCE = 200_000  # which bounds the temporary arrays of a user's function
-_NEGLIGIBLE = 1e-12  # of a state, as on the tensor engine
 
 
 class BoxBasis(NodalBasis):
@@ -149,7 +148,7 @@ class BoxOperators(NodalOperators):
         for d in range(len(lines) if len(lines) > 1 else 0):
             if lines[d].size > 1 and all(A.keeps_mirror(d, even_axes) for A in acting):
                 for parity in 1, -1:
-                    if np.linalg.norm(block - parity * np.flip(block, d)) <= 2 * _NEGLIGIBLE * size:
+                    if np.linalg.norm(block - parity * np.flip(block, d)) <= 2 * NEGLIGIBLE * size:
                         parities[d] = parity
         if not parities:
             return self

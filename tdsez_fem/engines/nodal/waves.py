@@ -16,7 +16,7 @@ from ...model.coefficient import PointFunction, Points
 from ...model.system import System
 from ...operators import catalogue
 from ...operators.basis import Matrix
-from ...operators.interface import Operators
+from ...operators.interface import NEGLIGIBLE, Operators
 from ...operators.terms import Operator
 from ...runtime import parallel
 from ...spaces import harmonics
@@ -28,8 +28,6 @@ from .base import NodalBasis, NodalOperators, ScaledLine
 from .implicit import Bands
 from .lines import Factors
 from .matrices import ROUNDING, KroneckerSum, Product, as_sum, products_of, without_rounding
-
-_NEGLIGIBLE = 1e-12  # of a state, as on the tensor engine
 
 
 class WaveBasis(NodalBasis):
@@ -223,12 +221,13 @@ class WaveOperators(NodalOperators):
                 graph = graph + abs(without_rounding(S.conj().T @ N @ S, abs(N).max()))
             groups = connected_components(graph, directed=False)[1]
             shares = np.bincount(groups, np.sum(np.abs(u @ S.conj()) ** 2, axis=0))
-            choices.append(S[:, np.flatnonzero(shares[groups] > _NEGLIGIBLE**2 * shares.sum())])
+            choices.append(S[:, np.flatnonzero(shares[groups] > NEGLIGIBLE**2 * shares.sum())])
         return self._sector(sparse.csc_array(min(choices, key=lambda S: S.shape[1])))
 
     def edge(self, axes: Sequence[int]) -> dict[str, Matrix]:
-        waves, whole = self.basis.space.waves, self.basis.algebra
-        leaks = sum((abs(whole.leads_out(axis)).sum(axis=0) for axis in axes), np.zeros(len(waves)))
+        waves, algebra = self.basis.space.waves, self.basis.algebra
+        by_axis = (abs(algebra.leads_out(axis)).sum(axis=0) for axis in axes)
+        leaks = sum(by_axis, np.zeros(len(waves)))
         at_l_max = waves.l == waves.l_max
         chosen = {"l_max": (leaks > 0) & at_l_max, "m_max": (leaks > 0) & ~at_l_max}
         (overlap,) = as_sum(self.overlap).products

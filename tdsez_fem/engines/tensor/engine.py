@@ -23,7 +23,7 @@ from ...model.system import System
 from ...operators import catalogue
 from ...operators.basis import Matrix
 from ...operators.hamiltonian import Hamiltonian
-from ...operators.interface import Operators, StepSolver
+from ...operators.interface import NEGLIGIBLE, Operators, StepSolver
 from ...operators.terms import Coordinate, Operator
 from ...runtime import parallel
 from ...spaces.product import ProductSpace
@@ -36,8 +36,6 @@ from .separation import Separation, outer_sum, separate
 from .stepping import TensorStepSolver
 
 type Sampled = Mapping[PointFunction, Samples]
-
-_NEGLIGIBLE = 1e-12  # of a state: the steps' own tolerance
 
 
 class TensorDiscretisation:
@@ -119,7 +117,7 @@ class TensorOperators(Operators):
             by_mode = density.sum(axis=tuple(set(range(density.ndim)) - {d}))
             by_mode = slabs.whole(by_mode) if d == 0 else parallel.total(by_mode)
             even, odd = map(np.sum, np.split(by_mode, [self.basis.modes[d].evens]))
-            if min(even, odd) <= _NEGLIGIBLE**2 * (even + odd):
+            if min(even, odd) <= NEGLIGIBLE**2 * (even + odd):
                 parities[d] = 1 if even > odd else -1
         return self._sector(parities)
 
