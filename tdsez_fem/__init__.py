@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .drivers.propagate import propagate
     from .errors import AccuracyWarning, ConvergenceError
     from .model.absorber import Absorber
+    from .model.detector import Detector
     from .model.fields.pulse import Pulse
     from .model.packet import Gaussian
     from .model.semiconductors.layers import heterostructure, layers
@@ -34,6 +35,7 @@ _HOMES = {
     "Absorber": "model.absorber",
     "AccuracyWarning": "errors",
     "ConvergenceError": "errors",
+    "Detector": "model.detector",
     "Gaussian": "model.packet",
     "Material": "model.semiconductors.materials",
     "Pulse": "model.fields.pulse",
@@ -57,6 +59,7 @@ __all__ = [
     "Absorber",
     "AccuracyWarning",
     "ConvergenceError",
+    "Detector",
     "Gaussian",
     "Material",
     "Pulse",

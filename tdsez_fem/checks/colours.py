@@ -35,7 +35,10 @@ class Colours(NamedTuple):
 
 def colours(sampled: SampledSignal, mesh: Mesh) -> Colours | None:
     """None if the field does not oscillate."""
-    found, pulse = _of_samples(sampled.times[:-1], sampled.at_times[:-1]), sampled.signal.pulse
+    found, pulse = (
+        colours_of_samples(sampled.times[:-1], sampled.at_times[:-1]),
+        sampled.signal.pulse,
+    )
     if pulse is None or pulse.end <= sampled.times[0]:
         return found
     return _of_pulse(pulse, mesh, found)
@@ -56,7 +59,7 @@ def _of_pulse(pulse: Pulse, mesh: Mesh, sampled: Colours | None) -> Colours | No
     )
 
 
-def _of_samples(times: Array, fields: Array) -> Colours | None:
+def colours_of_samples(times: Array, fields: Array) -> Colours | None:
     """From the peaks of the spectrum of evenly spaced fields, indexed [time, axis]."""
     strength = np.abs(fields).max(axis=1)
     on = np.flatnonzero(strength > 1e-6 * strength.max())

@@ -11,6 +11,7 @@ from ..checks.splitting import SplittingCheck
 from ..engines.building import engine_of
 from ..model.absorber import Absorber
 from ..model.coefficient import Formula
+from ..model.detector import Detector
 from ..model.fields.laser import LaserInput
 from ..model.fields.perturbations import PerturbationsInput
 from ..model.system import System
@@ -18,11 +19,13 @@ from ..observables.measurement import Observer
 from ..observables.record import Record, pacing_of, selection
 from ..observables.targets import Targets
 from ..results.run import Run
+from ..runtime import parallel
 from ..solvers.methods import METHODS
 from ..solvers.split_steps import SplitStepper
 from ..solvers.steppers import Stepper
 from ..spaces.wavefunction import Wavefunction
 from . import collective, projection
+from .detection import FluxRecorder
 from .problem import Problem, discretise
 from .recorders import (
     MonitorRecorder,
@@ -48,6 +51,7 @@ def propagate(
     until: float | None = None,
     method: str = "cn",
     absorber: Absorber | None = None,
+    detector: Detector | None = None,
     project: projection.ProjectInput | None = None,
     record: Record | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -70,6 +74,7 @@ def propagate(
         method: "cn" (Crank-Nicolson), "pade22" or "magnus4"; or "split", Strang's splitting, on
             Lobatto's basis.
         absorber: A layer that takes up what would reflect from the walls.
+        detector: A surface whose flux is recorded, for `analysis.photoelectrons`.
         project: The states whose amplitudes are recorded: `States`, a wavefunction or a list.
         record: What to record and how often; by default everything at every step.
         out: A directory to store the run in as it goes, with checkpoints.
@@ -82,25 +87,33 @@ def propagate(
     if resume and out is None:
         raise ValueError("resume=True needs out=, the directory of the run")
     request = Request.checked(
-        system, initial, laser, perturbations, gauge, dt, until, method, absorber, record
+        system, initial, laser, perturbations, gauge, dt, until, method, absorber, detector, record
     )
-    _check_memory(request, project, memory_limit, stored=out is not None)
+    work = _work(request, project, stored=out is not None)
+    _check_memory(request, work, memory_limit)
     states = projection.as_states(project, system)
     names = selection(request.record, projection.kind_of(states))
 
     # Build H(t) and the first vector, and warn of what can be foreseen.
     problem = discretise(request)
     plan, monitor = _foresee(request, problem, names)
+    flux = FluxRecorder(request, problem, plan, stored=work.stored) if detector else None
+    if flux:
+        work = replace(work, detector=flux.meter.memory(parallel.size()))
+        _check_memory(request, work, memory_limit)
+        flux.warn()
 
     # Start the run or take up the stored one, and step to the end.
     with open_run(request, problem, plan.initial, states, out, resume=resume) as opening:
-        run = opening.complete or _step_to_the_end(request, problem, names, plan, monitor, opening)
+        run = opening.complete or _step_to_the_end(
+            request, problem, names, plan, monitor, flux, opening
+        )
     missed_pulse.remember(request.laser, run.final)
     return replace(run, system=system, states=states)
 
 
-def _check_memory(request: Request, project: object, limit: float | None, *, stored: bool) -> None:
-    work = memory.Work(
+def _work(request: Request, project: object, *, stored: bool) -> memory.Work:
+    return memory.Work(
         engine=engine_of(request.system, split=request.splits),
         split=request.splits,
         steps=request.steps,
@@ -110,6 +123,9 @@ def _check_memory(request: Request, project: object, limit: float | None, *, sto
         velocity_gauge=request.gauge == "velocity",
         stored=stored,
     )
+
+
+def _check_memory(request: Request, work: memory.Work, limit: float | None) -> None:
     span = request.start, request.end
     profiles = [perturbation.profile for perturbation in request.perturbations]
     memory.check_run(request.system, work, limit, request.initial, request.laser, profiles, span)
@@ -140,6 +156,7 @@ def _step_to_the_end(
     names: list[str],
     plan: Plan,
     monitor: RunMonitor,
+    flux: FluxRecorder | None,
     opening: Opening,
 ) -> Run:
     record, journal, operators = request.record, opening.journal, problem.operators
@@ -156,12 +173,15 @@ def _step_to_the_end(
     if record.snapshots:
         recorders.append(SnapshotRecorder(problem, journal, record.snapshots))
     recorders.append(MonitorRecorder(problem, monitor, journal))
+    if flux:
+        recorders.append(flux)
 
     stepper = _stepper(request, problem)
     if isinstance(stepper, SplitStepper):
         recorders.append(SplittingRecorder(SplittingCheck(plan, stepper, request.dt)))
     loop = TimeLoop(problem, stepper, recorders, journal, opening.interrupts, pacing_of(record))
-    return journal.finish(loop.run(opening.checkpoint))
+    final = loop.run(opening.checkpoint)
+    return journal.finish(final, flux.finish(final) if flux else None)
 
 
 def _stepper(request: Request, problem: Problem) -> Stepper | SplitStepper:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..detection import placement
 from ..errors import one_of
 from ..model.absorber import Absorber
 from ..model.coefficient import Formula, describe
+from ..model.detector import Detector
 from ..model.fields import timeline
 from ..model.fields.laser import Laser, LaserInput
 from ..model.fields.perturbations import Perturbation, PerturbationsInput, perturbations_of
@@ -33,6 +35,7 @@ class Request:
     end: float
     method: str
     absorber: Absorber | None
+    detector: Detector | None
     record: Record
 
     @staticmethod
@@ -46,11 +49,16 @@ class Request:
         until: float | None,
         method: str,
         absorber: Absorber | None,
+        detector: Detector | None,
         record: Record | None,
     ) -> "Request":
         if not isinstance(system, System):
             raise TypeError(f"the first argument must be a System, not {type(system).__name__}")
-        for name, value, kind in (("absorber", absorber, Absorber), ("record", record, Record)):
+        for name, value, kind in (
+            ("absorber", absorber, Absorber),
+            ("detector", detector, Detector),
+            ("record", record, Record),
+        ):
             if not isinstance(value, kind | None):
                 wanted, given = kind.__name__, type(value).__name__
                 raise TypeError(f"{name} must be of type {wanted}, not {given}")
@@ -58,6 +66,8 @@ class Request:
             raise ValueError(
                 "gauge='velocity' cannot couple the laser to a system's terms; use gauge='length'"
             )
+        if detector:
+            placement.check(detector, system, absorber)
         field = Laser(laser, system.mesh)
         start = initial.time if isinstance(initial, Wavefunction) else 0.0
         return Request(
@@ -71,6 +81,7 @@ class Request:
             end=timeline.end_time(start, until, field),
             method=one_of("method", method, METHODS),
             absorber=absorber,
+            detector=detector,
             record=record or Record(),
         )
 
@@ -113,6 +124,7 @@ class Request:
             "until": float(self.end),
             "method": self.method,
             "absorber": self.absorber and asdict(self.absorber),
+            "detector": self.detector and asdict(self.detector),
             "record": asdict(self.record),
         }
 

@@ -24,11 +24,12 @@ _ARGUMENTS = {
     "dt": "the time step",
     "method": "the method",
     "absorber": "the absorber",
+    "detector": "the detector",
 }
 # Of a system's arguments, the space shows the first four. Any engine may take up a run.
 _JUDGED_APART = "degree", "basis", "walls", "azimuthal", "engine"
 # What a run had whose file does not name these.
-_DEFAULTS: dict[str, Any] = {"perturbations": [], "gauge": "length"}
+_DEFAULTS: dict[str, Any] = {"perturbations": [], "gauge": "length", "detector": None}
 
 
 class Change(NamedTuple):

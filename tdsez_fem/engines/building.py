@@ -117,6 +117,13 @@ def operators(system: System, *, split: bool = False) -> Operators:
     return last.operators
 
 
+def on_one_axis(system: System) -> Operators:
+    """Band matrices for a line or a radial mesh, on this rank alone and whatever its `engine`."""
+    radial = system.mesh.has_partial_waves
+    implementation = Implementation.PARTIAL_WAVES if radial else Implementation.BANDED
+    return _discretise(system, implementation, None).operators(system)
+
+
 def _recipe(system: System, implementation: Implementation) -> tuple[object, ...]:
     """A mesh counts by its values, since a sweep may well make it afresh each time."""
     options = choice.needing_matrices(system, PETSc.Options().getAll())

@@ -16,7 +16,7 @@ from ..model.system import System
 from ..operators import catalogue
 from ..operators.basis import Basis, Matrix
 from ..operators.hamiltonian import Hamiltonian, StepMatrix
-from ..operators.interface import Operators, StepSolver
+from ..operators.interface import Operators, ShiftedSolver, StepSolver
 from ..operators.terms import Operator
 from ..runtime import parallel
 from ..runtime.backend import PETSc
@@ -179,6 +179,14 @@ class SparseOperators(Operators):
 
     def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
         return [_SparseStepSolver(self.basis, hamiltonian) for _ in range(count)]
+
+    def shifted_solver(self, hamiltonian: Hamiltonian, matrix: StepMatrix) -> ShiftedSolver:
+        if not self.basis.is_worth_factorising:
+            return super().shifted_solver(hamiltonian, matrix)
+        total = self.overlap.petsc.duplicate(SHARED)
+        for a, A in hamiltonian.summands(matrix):
+            total.axpy(a, A.petsc, SAME)
+        return krylov.factorised(total, self.basis.layout)
 
 
 def summed(matrices: Iterable[Mat]) -> Mat:

@@ -1,5 +1,6 @@
 """PETSc's linear solvers: our defaults, the user's options, and no silent failure."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..runtime import native
 from ..runtime.backend import PETSc
-from .layout import VectorLayout
+from .layout import Mat, VectorLayout
 
 _EXACT = ("lu", "cholesky", "redundant", "svd")
 
@@ -18,6 +19,15 @@ def use_factorisation(ksp: Any, *, mumps: bool) -> None:
     ksp.pc.setType("lu")
     if (mumps or ksp.comm.size > 1) and PETSc.Sys.hasExternalPackage("mumps"):
         ksp.pc.setFactorSolverType("mumps")
+
+
+def factorised(matrix: Mat, layout: VectorLayout) -> Callable[[Array, float], Array]:
+    """The solve with a sparse matrix, by its LU factors. It meets any tolerance that it is given."""
+    ksp = PETSc.KSP().create(layout.comm)
+    ksp.setOperators(matrix)
+    ksp.setType("preonly")
+    use_factorisation(ksp, mumps=True)
+    return lambda b, _: solve(ksp, layout, b)
 
 
 def apply_options(ksp: Any, *prefixes: str) -> None:

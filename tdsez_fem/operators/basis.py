@@ -4,11 +4,12 @@ A vector is an array of this rank's entries. Several vectors are the rows of one
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..linalg import rows, slabs
@@ -98,6 +99,20 @@ class Basis(ABC):
     def all_stored(self, vector: Array) -> Array:
         """The same coefficients, whole on every rank."""
         return slabs.whole(self.to_stored(vector))
+
+    def as_blocks(self, vectors: Array) -> Array:
+        """Each row as an array with the indices of the stored coefficients. See `stored_factors`."""
+        return np.array([self.to_stored(vector) for vector in vectors])
+
+    @property
+    def stored_factors(self) -> Sequence[Any]:
+        """For each index of a block, the matrix that takes it to the whole of the stored index.
+
+        So a few stored coefficients can be read without forming them all. Where the ranks share the
+        vectors, each gets a part of every coefficient, and the `total` is the whole.
+        """
+        first, *others = (sparse.eye_array(n, format="csr") for n in self.space.shape)
+        return [first[:, slabs.share(first.shape[0])], *others]
 
     def wavefunction(self, vector: Array) -> Wavefunction:
         return Wavefunction(self.space, self.to_stored(vector))

@@ -19,6 +19,11 @@ from .terms import Operator
 type CompiledSteps = Callable[[Array, Array, Array], Array]
 """From a vector, the steps' lengths, and f_k as [step, exponential, k], to each step's vector."""
 
+type ShiftedSolver = Callable[[Array, float], Array]
+"""From a row b and a relative tolerance to the solution, with one matrix."""
+
+_LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
+
 NEGLIGIBLE = 1e-12
 """The part of a state that its symmetry sector may leave out: the steps' own tolerance."""
 
@@ -68,6 +73,8 @@ class Operators(ABC):
     """Whether each solve with H₀ − σM takes many iterations."""
     splits_potential = False
     """Whether a split step takes V apart from the kinetic energy."""
+    solves_shifted = True
+    """Whether it has a `shifted_solver`."""
 
     def __init__(
         self, system: System, basis: Basis, least_potential: float, least_inverse_mass: float
@@ -176,6 +183,28 @@ class Operators(ABC):
     @abstractmethod
     def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
         """One for each pole of a method. Each may reuse work from one time step to the next."""
+
+    def shifted_solver(self, hamiltonian: Hamiltonian, matrix: StepMatrix) -> ShiftedSolver:
+        """For many solves with one step's matrix. By default a step solver's, with refinement."""
+        (solver,), summands = self.step_solvers(hamiltonian, 1), list(hamiltonian.summands(matrix))
+
+        def length(vector: Array) -> float:
+            return float(np.sqrt(self.basis.inner(vector, vector).real.item()))
+
+        def solve(b: Array, rtol: float) -> Array:
+            x, residual, size = np.zeros_like(b), b, length(b)
+            allowed = rtol * size
+            while True:
+                x = rows.combine([(1, x), *solver(matrix, residual, min(allowed / size, 0.1))])
+                if not solver.mixed_precision:
+                    return x
+                residual = rows.combine([(1, b), *((-a, A.apply(x)) for a, A in summands)])
+                size, last_size = length(residual), size
+                if size <= allowed:
+                    return x
+                solver.mixed_precision = size < _LEAST_GAIN * last_size
+
+        return solve
 
     def splitting(
         self, hamiltonian: Hamiltonian, poles: Sequence[complex], energy_shift: float

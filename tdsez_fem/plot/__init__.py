@@ -13,12 +13,15 @@ Every function returns its Matplotlib figure, and takes these arguments where th
 from .canvas import save
 from .fields import potential, states, wavefunction
 from .frames import movie, snapshots
+from .photoemission import momenta, photoelectrons
 from .strong_field import ionisation, pulse, recombination, spectrum, wavelet
 from .traces import series
 
 __all__ = [
     "ionisation",
+    "momenta",
     "movie",
+    "photoelectrons",
     "potential",
     "pulse",
     "recombination",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Array
+from ..detection.flux import Flux
 from ..errors import suggestion
 from ..model.fields import pulse as pulses
 from ..model.system import System, WeakForm
@@ -34,6 +35,8 @@ class Run(display.Tabular):
     """False for a run that was killed, or is still going."""
     states: States | None = None
     """The eigenstates that the amplitudes belong to. None if they belong to other functions."""
+    flux: Flux | None = None
+    """What its detector has recorded, for `analysis.photoelectrons`."""
 
     def __post_init__(self) -> None:
         if self.states is not None and self.states.engine == NO_ENGINE:

@@ -14,12 +14,13 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
+from ..detection.flux import Flux
 from ..errors import ConvergenceError
 from ..model.system import System
 from ..results.run import Run
 from ..runtime import parallel
 from ..spaces.wavefunction import Wavefunction
-from . import checkpoints, hdf5, header, runs, tables
+from . import checkpoints, fluxes, hdf5, header, runs, tables
 from .checkpoints import Checkpoint, reserve_one
 from .directory import IDENTITY_LENGTH, Directory
 from .runs import Restart
@@ -57,7 +58,7 @@ class Journal:
     def rescue(self) -> None:
         """Called when the run fails, perhaps on this rank alone."""
 
-    def finish(self, final: Wavefunction) -> Run:
+    def finish(self, final: Wavefunction, flux: Flux | None) -> Run:
         return Run(
             self._system,
             self._series,
@@ -66,6 +67,7 @@ class Journal:
             self._inputs,
             self._engine,
             complete=True,
+            flux=flux,
         )
 
 
@@ -156,7 +158,7 @@ class DiskJournal(Journal):
             self._write_rows(self._rows_safe)
             self._rows_safe, self._flushed = self._rows, time.monotonic()
 
-    def finish(self, final: Wavefunction) -> Run:
+    def finish(self, final: Wavefunction, flux: Flux | None) -> Run:
         parallel.on_root(self.rescue)
         snapshots = runs.snapshots_in_pieces(self._pieces, self._space)
         dimension = self._system.mesh.frame.dimension
@@ -182,6 +184,8 @@ class DiskJournal(Journal):
 
         def fill_series(file: h5py.File) -> list[hdf5.Slot]:
             self._describe(file)
+            if flux:
+                fluxes.write(file, flux)
             return self._tabulate(file, slice(None))
 
         blocks = (psi.block for part in (snapshots, kept.values()) for psi in part)
@@ -191,7 +195,7 @@ class DiskJournal(Journal):
         hdf5.write(self._directory.path("td/ts"), "time series", fill_series)
         parallel.on_root(self._directory.discard_pieces)
         stored = runs.snapshots_in_file(self._directory.path("td/wfs"), self._space)
-        return replace(super().finish(final), snapshots=stored)
+        return replace(super().finish(final, flux), snapshots=stored)
 
     def _cut_pieces(self) -> None:
         """Remove what was stored after the checkpoint, from the end back, so as to leave no gap."""

@@ -14,7 +14,7 @@ from ..results.run import Run
 from ..runtime import comparison, parallel
 from ..spaces.interface import Space
 from ..spaces.wavefunction import Wavefunction
-from . import checkpoints, hdf5, header, tables
+from . import checkpoints, fluxes, hdf5, header, tables
 from .checkpoints import Checkpoint
 from .directory import Directory
 
@@ -139,9 +139,8 @@ def read(directory: Directory) -> Run | None:
                 raise ValueError(f"{str(series)!r} and {str(waves)!r} come from different runs")
             system, space, inputs = header.read(file)
             final, snapshots = _read_one(waves, "final", space), snapshots_in_file(waves, space)
-            return Run(
-                system, tables.read(file), final, snapshots, inputs, file.attrs["engine"], True
-            )
+            rows, engine, flux = tables.read(file), file.attrs["engine"], fluxes.read(file)
+            return Run(system, rows, final, snapshots, inputs, engine, True, flux=flux)
     return _read_pieces(pieces) if pieces else None
 
 

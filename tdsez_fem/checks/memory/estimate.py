@@ -85,6 +85,8 @@ class Work:
     """Whether the run goes to a directory, which then holds its snapshots."""
     exported: bool = False
     """Whether its tables are also written in TDSE-Z's layout."""
+    detector: float = 0.0
+    """The bytes that its detector takes, over all ranks."""
 
     @property
     def rows(self) -> int:
@@ -180,6 +182,7 @@ def peak_memory(system: System, work: Work, ranks: int) -> Memory:
 
     wavefunctions = work.projected + work.snapshots_in_memory
     running = run.used + _COMPLEX * size * wavefunctions + _time_series(system, work, ranks)
+    running += work.detector
     peak = max(running, search if work.sought else 0)
     return Memory(ranks * _LIBRARIES + peak, max(running + run.reserved - peak, 0))
 

@@ -29,6 +29,7 @@ class Wording(NamedTuple):
     steps: str = "a longer dt or an earlier until"
     no_forces: str = "Record(ehrenfest=False)"
     tensor: str = "engine='tensor'"
+    detector: str = "a detector of less radius or k_max"
     mesh: str = "fewer cells or a lower degree"
 
 
@@ -140,6 +141,8 @@ def _remedies(system: System, work: Work, allowed: list[Limit], words: Wording) 
         yield words.states.format(most)
     if work.projected > 1 and not work.sought and would_fit(replace(work, projected=1)):
         yield "fewer states to project on"
+    if work.detector and would_fit(replace(work, detector=0.0)):
+        yield words.detector
     if work.snapshots and not work.stored and would_fit(replace(work, stored=True)):
         yield "out=, which keeps the snapshots on disk"
     if isinstance(system.mesh, RadialMesh) and system.mesh.m_max > 0:

@@ -86,6 +86,13 @@ class BandedBasis(FiniteElementBasis):
     def all_stored(self, vector: Array) -> Array:
         return self._axis.to_stored @ (self._axis.embedding @ vector.astype(complex))
 
+    def as_blocks(self, vectors: Array) -> Array:
+        return vectors
+
+    @property
+    def stored_factors(self) -> Sequence[Any]:
+        return [self._axis.to_stored @ self._axis.embedding]
+
     def solve_overlap(self, vectors: Array) -> Array:
         if _is_little_work(vectors):
             return super().solve_overlap(vectors)

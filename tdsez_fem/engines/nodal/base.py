@@ -15,8 +15,8 @@ from ...linalg.layout import VectorLayout
 from ...model.system import System
 from ...operators import catalogue
 from ...operators.basis import Basis, Matrix
-from ...operators.hamiltonian import Hamiltonian
-from ...operators.interface import Operators, Splitting, StepSolver
+from ...operators.hamiltonian import Hamiltonian, StepMatrix
+from ...operators.interface import Operators, ShiftedSolver, Splitting, StepSolver
 from ...operators.terms import Operator
 from ...runtime.backend import MPI
 from ...spaces.interface import Space
@@ -125,6 +125,17 @@ class NodalBasis(Basis):
             block = slabs.along_local(line.to_stored, block, d)
         return block
 
+    def as_blocks(self, vectors: Array) -> Array:
+        return vectors.reshape(len(vectors), *self.shape)
+
+    @property
+    def stored_factors(self) -> Sequence[Any]:
+        factors = [line.to_stored for line in self.lines]
+        factors += [sparse.eye_array(n, format="csr") for n in self.whole_shape[len(factors) :]]
+        return [
+            F @ self.isometries[d] if d in self.isometries else F for d, F in enumerate(factors)
+        ]
+
     def to_stored(self, vector: Array) -> Array:
         block = self.all_stored(vector)
         mine = block[slabs.share(len(block))]
@@ -140,6 +151,7 @@ class NodalOperators(Operators):
     def __init__(self, system: System, basis: NodalBasis, extremes: tuple[float, float]) -> None:
         super().__init__(system, basis, *extremes)
         self.splits_potential = len(basis.lines) > 1
+        self.solves_shifted = len(basis.lines) < 3
 
     @abstractmethod
     def products(self, operator: Operator) -> Sequence[Product]:
@@ -164,6 +176,13 @@ class NodalOperators(Operators):
         """On one axis alone. On more, the implicit methods get another engine."""
         assert not self.splits_potential
         return [LineSolver(hamiltonian)] * count
+
+    def shifted_solver(self, hamiltonian: Hamiltonian, matrix: StepMatrix) -> ShiftedSolver:
+        """By sparse factors, which in 3D would not fit."""
+        total = self.overlap.petsc.duplicate()
+        for a, A in hamiltonian.summands(matrix):
+            total.axpy(a, A.petsc)
+        return krylov.factorised(total, self.basis.layout)
 
     def splitting(
         self, hamiltonian: Hamiltonian, poles: Sequence[complex], energy_shift: float

@@ -139,6 +139,14 @@ class Eigenbasis(Basis):
         block = vector.astype(complex, copy=False).reshape(self.shape)
         return slabs.along_each(self._to_stored, block)
 
+    def as_blocks(self, vectors: Array) -> Array:
+        return vectors.reshape(len(vectors), *self.shape)
+
+    @property
+    def stored_factors(self) -> Sequence[Any]:
+        first, *others = self._to_stored
+        return [first[:, slabs.share(first.shape[1])], *others]
+
     def restrict(self, vector: Array) -> Array:
         _, *whole_shape = (len(axis.vectors) for axis in self.modes)
         return _select([axis.selection for axis in self.modes], vector.reshape(-1, *whole_shape))

@@ -1,0 +1,147 @@
+"""The reasons to doubt a spectrum that only the spectrum itself can show."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...checks.detector import STILL_ON, momentum_carried
+from ...detection.exterior import Exterior
+from ...detection.flux import Flux
+from ...results.run import Run
+from ...solvers.methods import METHODS
+from ...spaces.wavefunction import density_on_line
+from .parts import Part, by_energy, mean_energy, total
+
+ROUNDING = 1e-11
+"""A probability that the steps' own errors could have set free."""
+# Shares of the total.
+_MISMATCH = 0.05
+_TRACE = 1e-3
+_AT_THE_WALL = 1e-4
+
+# In a field, hydrogen's spectrum was off by 5% where the energy was ten times the potential's
+# unevenness, by 14% at six times, and by 2% at fifteen.
+_FLAT_ENOUGH = 10
+_SHIFT = 0.05  # of an electron's energy
+_RIM = np.linspace(0.95, 1, 60)  # of the way to a wall
+
+
+def least_trusted_energy(exteriors: Sequence[Exterior]) -> float:
+    """Slower electrons feel that the potential is not flat where it was taken to be."""
+    return _FLAT_ENOUGH * max(exterior.unevenness_beside_tail for exterior in exteriors)
+
+
+def of_flux(run: Run, flux: Flux, parts: Sequence[Part], leaving: float) -> Iterator[str]:
+    """Given the norm that has been absorbed, or would be later."""
+    found = total(parts)
+    if max(found, leaving) < 100 * ROUNDING:
+        return
+    if flux.initially_outside > _TRACE * max(found, leaving):
+        yield (
+            f"{flux.initially_outside:.2g} of the initial state lay beyond the detector's surface, "
+            f"which is too much beside a yield of {found:.3g}. Move the surface out"
+        )
+    yield from _uneven(flux.exteriors, parts, "the detector's surface", "Move the surface out")
+    surplus = found - leaving if flux.end else min(found - leaving, 0)
+    if abs(surplus) > _MISMATCH * leaving:
+        cure = "Move the surface out, and widen the absorber, which may reflect slow electrons"
+        if surplus < 0 and _is_cut_off(parts):
+            cure = "Raise k_max"
+        elif surplus < 0:
+            cure = (
+                "Either some is faster than k_max, or the absorber has taken electrons that were "
+                "still bound or were yet to turn back: raise k_max, or enlarge the box"
+            )
+        yield f"the spectrum holds {found:.3g}, but a norm of {leaving:.3g} has left. {cure}"
+    carried = momentum_carried(run.system, flux.surface.radius)
+    beyond = sum(share[k > carried].sum() for k, share in (p.table.probabilities for p in parts))
+    if beyond > _TRACE * found:
+        yield (
+            f"{beyond / found:.1%} of the spectrum lies at momenta above {carried:.3g}, which the "
+            "cells cannot carry. Use more cells or a higher degree"
+        )
+    yield from _shifted(run, parts, min(exterior.potential for exterior in flux.exteriors))
+
+
+def of_projection(
+    run: Run, exteriors: Sequence[Exterior], parts: Sequence[Part], norm: float, free: float
+) -> Iterator[str]:
+    """Given the last wavefunction's norm, and that of its part above the threshold."""
+    found, first_norm = total(parts), run.inputs["outset"]["norm"]
+    if run.inputs["start"] > 0:  # a continued run, whose norm was once 1
+        first_norm = max(first_norm, 1.0)
+    absorbed = first_norm - norm if run.inputs["absorber"] or run.inputs["start"] > 0 else 0.0
+    if max(found, free, absorbed) < 100 * ROUNDING:
+        return
+    if absorbed > max(_TRACE * found, 10 * ROUNDING):
+        yield (
+            f"too much has been absorbed for a projection on the continuum: {absorbed:.3g}, beside "
+            f"the {found:.3g} that it finds. The fastest electrons went first. Enlarge the box, or "
+            "pass detector=Detector(...) to propagate"
+        )
+    if not run.inputs["absorber"] and _near_the_walls(run, parts) > _AT_THE_WALL * found:
+        yield (
+            "electrons have reached the wall, and a projection counts them as they were reflected. "
+            "Enlarge the box, or pass absorber= and detector= to propagate"
+        )
+    if _field_is_on(run):
+        yield (
+            "the laser's field is still on when the run ends, and a projection takes it to stop "
+            "there at once. Run until it is over"
+        )
+    yield from _uneven(exteriors, parts, "the last fifth of the box", "Enlarge the box")
+    if free - found > _MISMATCH * free and _is_cut_off(parts):
+        yield (
+            f"the spectrum holds {found:.3g} of the {free:.3g} that is free. The rest lies beyond "
+            f"k_max = {parts[0].table.k_max:.3g}, which by default is all that the cells carry"
+        )
+
+
+def _uneven(
+    exteriors: Sequence[Exterior], parts: Sequence[Part], where: str, cure: str
+) -> Iterator[str]:
+    least, found = least_trusted_energy(exteriors), total(parts)
+    if found and not least <= mean_energy(parts):
+        energies, shares = by_energy(parts)
+        yield (
+            f"the potential is not flat beyond {where}: it strays by {least / _FLAT_ENOUGH:.2g} "
+            f"hartree. That distorts the spectrum below {least:.2g}, where "
+            f"{shares[~(energies >= least)].sum() / found:.0%} of it lies. {cure}"
+        )
+
+
+def _shifted(run: Run, parts: Sequence[Part], threshold: float) -> Iterator[str]:
+    """The flux tells an energy by its frequency, which the steps get wrong far from the mean."""
+    energies, shares = by_energy(parts)
+    fast = energies[np.searchsorted(np.cumsum(shares), (1 - _TRACE) * shares.sum())]
+    method, dt = METHODS[run.inputs["method"]], run.inputs["dt"]
+    gap = abs(threshold + fast - run.inputs["outset"]["energy"]) + 1e-9
+    if (shift := float(gap * method.frequency_error(gap * dt))) > _SHIFT * fast:
+        yield (
+            f"dt is too long for this spectrum: it lowers an energy of {fast:.3g} hartree by about "
+            f"{shift:.2g}. Shorten it" + (", or use method='magnus4'" if method.order == 2 else "")
+        )
+
+
+def _is_cut_off(parts: Sequence[Part]) -> bool:
+    """Whether the last tenth of the momenta holds more than a trace."""
+    pairs = ((p.table.probabilities, p.table.k_max) for p in parts)
+    last = sum(shares[k > 0.9 * k_max].sum() for (k, shares), k_max in pairs)
+    return bool(last >= _TRACE * total(parts) or total(parts) < ROUNDING)
+
+
+def _near_the_walls(run: Run, parts: Sequence[Part]) -> float:
+    """The norm in the last twentieth of the way to each wall that is open."""
+    norm = 0.0
+    for part in parts:
+        x = run.system.mesh.bounds[0, int(part.side >= 0)] * _RIM
+        norm += abs(np.trapezoid(density_on_line(run.final, x), x))
+    return norm
+
+
+def _field_is_on(run: Run) -> bool:
+    sizes = np.linalg.norm(run.field, axis=1)
+    if run.pulse and run.pulse.end > run.time[-1]:
+        later = run.pulse.field(np.linspace(run.time[-1], run.pulse.end, 200))
+        return bool(np.abs(later).max() > STILL_ON * run.pulse.peak_field)
+    return not run.pulse and bool(sizes[-1] > STILL_ON * sizes.max())
