@@ -106,6 +106,12 @@ def _summary(job: Job) -> str:
         steps, absorber = job.propagation.steps, job.propagation.absorber
         rows["steps"] = f"{steps:,} of {deck['TimeStep']:g} by {deck['Propagator']}"
         rows["steps"] += f", with an absorber {absorber.width:g} bohr wide" if absorber else ""
+        if deck["Gauge"] == "velocity":
+            rows["steps"] += ", in the velocity gauge"
+        if surff := job.propagation.surff:
+            rows["surface"] = (
+                f"at {surff.detector.radius:g} bohr, for {len(surff.momenta):,} momenta"
+            )
         if count := job.work.snapshots:
             size = _size(16 * count * memory.unknowns(system))
             rows["snapshots"] = f"{count:,}: {size} on disk, and twice that while they are joined"

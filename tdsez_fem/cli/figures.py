@@ -41,6 +41,10 @@ def _figures(
     if len(result.snapshots) > 1:
         yield "snapshots", partial(plot.snapshots, result, units=units)
     yield "final", partial(plot.wavefunction, result.final, log=True, units=units)
+    if result.flux:
+        electrons = analysis.photoelectrons(result)
+        yield "photoelectrons", partial(plot.photoelectrons, electrons, units=units)
+        yield "momenta", partial(plot.momenta, electrons)
     if "acceleration" in result.series and result.field.any():
         try:
             yield "spectrum", partial(plot.spectrum, analysis.spectrum(result))

@@ -5,7 +5,7 @@ from our own files, so that no large array is stored twice.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import h5py
@@ -20,9 +20,11 @@ from ..spaces.product import ProductSpace
 from ..storage import hdf5
 from ..storage.directory import Directory
 from ..version import __version__
+from . import surff_export, velocity_gauge
 from .geometry import is_tdsez_box
 from .job import Job
 from .kramers_henneberger import Dressed
+from .velocity_gauge import Gauge
 
 _ENERGIES = (
     "kinetic_energy", "potential_energy", "interaction_energy", "energy", "inverse_mass", "norm",
@@ -35,8 +37,8 @@ def eigen_path(directory: Directory) -> Path:
 
 
 def run_paths(directory: Directory) -> tuple[Path, ...]:
-    """Those of the tables, of the snapshots and of the stepper's description."""
-    kinds = ["observables", "wfs"]
+    """Those of the tables, the snapshots, the photoelectrons and the stepper's description."""
+    kinds = ["observables", "wfs", "surff"]
     if directory.name != "ts":  # whose td/ts_ts.h5 is our own file
         kinds.append("ts")
     return tuple(directory.root / "td" / f"{directory.name}_{kind}.h5" for kind in kinds)
@@ -88,14 +90,15 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
 def write_run(job: Job, directory: Directory, run: Run) -> None:
     """The tables, the knots, and a finished run's snapshots. The end gets no extra entry."""
     assert job.propagation
-    tables, snapshots, *stepper = run_paths(directory)
+    tables, snapshots, photoelectrons, *stepper = run_paths(directory)
     deck, steps, space = job.deck, job.propagation.steps, run.final.space
     level = deck["HDF5CompressLevel"] if deck["HDF5Compress"] else None
     rows = steps // job.propagation.record.every + 1
+    series, gauge = _series(job, run)
 
     def fill_tables(file: h5py.File) -> None:
         file.attrs["complete"] = run.complete
-        for name, columns in _tables(job, run):
+        for name, columns in _tables(job, run, series):
             data = np.column_stack([run.time, *columns])[:rows]
             file.create_dataset(name, data=data, compression=level)
 
@@ -103,14 +106,56 @@ def write_run(job: Job, directory: Directory, run: Run) -> None:
         file.attrs["complete"] = run.complete
         if run.complete and run.snapshots:  # until then they lie in pieces, which will be removed
             count = steps // deck["OutputStrideWFS"] + 1
-            _transposed(file, "wavefunction", directory.path("td/wfs").name, (count,), space.shape)
+            source = directory.path("td/wfs")
+            if gauge is None:
+                _transposed(file, "wavefunction", source.name, (count,), space.shape)
+            else:
+                _turned(file, source, gauge.turns[:: deck["OutputStrideWFS"]][:count])
         _knots(file, ProductSpace.of(job.system))
 
     _write(tables, job, fill_tables)
     if is_tdsez_box(space.mesh):
         _write(snapshots, job, fill_snapshots)
+    if job.propagation.surff and run.flux:
+        _write_surff(photoelectrons, *surff_export.contents(job, run))
     if stepper and (deck["OutputStrideTS"] or "").strip("0. "):
         _write(stepper[0], job, lambda file: _stepper(file.create_group("timestepper"), job))
+
+
+def _series(job: Job, run: Run) -> tuple[Mapping[str, Array], Gauge | None]:
+    """Those that the tables show, as TDSE-Z means them; and the velocity gauge, if it is that."""
+    assert job.propagation
+    if job.deck["Gauge"] == "length":
+        return run.series, None
+    propagation = job.propagation
+    gauge = velocity_gauge.gauge_of(job.system, propagation.laser, propagation.times)
+    steps = np.minimum(np.arange(len(run.time)) * propagation.record.every, propagation.steps)
+    names = propagation.series & run.series.keys()  # a run that has just begun has none
+    return velocity_gauge.canonical(run, gauge, steps, names), gauge
+
+
+def _turned(file: h5py.File, source: Path, turns: Array) -> None:
+    """The snapshots of one of our files, each times a phase. So they are copies."""
+    with hdf5.open_checked(source) as ours:
+        given = ours["wavefunction"]
+        shape = len(turns), *given.shape[-2:0:-1], 2
+        copies = file.create_dataset("wavefunction", shape, "<f8")
+        for n, turn in enumerate(turns):
+            psi = turn * given[n].view(complex)[..., 0].T
+            copies[n] = np.stack([psi.real, psi.imag], -1)
+
+
+def _write_surff(
+    path: Path, datasets: Mapping[str, Array], attributes: Mapping[str, Array]
+) -> None:
+    """It gets none of our own attributes, since its readers take them all for numbers."""
+
+    def write() -> None:
+        with hdf5.whole(path) as temporary, hdf5.create(temporary) as file:
+            file.update(datasets)
+            file.attrs.update(attributes)
+
+    parallel.on_root(write)
 
 
 def _stepper(group: h5py.Group, job: Job) -> None:
@@ -130,18 +175,18 @@ def _write(path: Path, job: Job, fill: Callable[[h5py.File], None]) -> None:
     parallel.on_root(write)
 
 
-def _tables(job: Job, run: Run) -> Iterator[tuple[str, list[Array]]]:
+def _tables(job: Job, run: Run, series: Mapping[str, Array]) -> Iterator[tuple[str, list[Array]]]:
     """Each table's columns after the time, with TDSE-Z's signs."""
     assert job.field and job.propagation
     deck, axes, rows = job.deck, run.system.mesh.directions, len(run.time)
     shown = np.array([deck["ObserveAllAxes"] or axis in job.field.texts for axis in axes])
 
     def scalar(name: str) -> Array:
-        return run.series.get(name, np.zeros(rows))
+        return series.get(name, np.zeros(rows))
 
     def vector(name: str, width: int) -> Array:
         result = np.zeros((rows, width))
-        result[:, : len(axes)] = run.series.get(name, 0.0) * shown * deck["Charge"] + 0.0
+        result[:, : len(axes)] = series.get(name, 0.0) * shown * deck["Charge"] + 0.0
         return result
 
     on = bool(job.propagation.outputs & {"position", "acceleration"})
@@ -153,7 +198,7 @@ def _tables(job: Job, run: Run) -> Iterator[tuple[str, list[Array]]]:
     turning = scalar("angular_momentum") * (has_column and deck["EnableLzDiag"])
     currents = [vector(name, max(len(axes), 2)) for name in _CURRENTS]
     yield "currents", [turning, scalar("phase"), *currents]
-    yield "populations", [run.series.get("populations", np.zeros((rows, len(run.states or ()))))]
+    yield "populations", [series.get("populations", np.zeros((rows, len(run.states or ()))))]
     yield "autocorrelation", [_pairs(scalar("autocorrelation"))]
 
 

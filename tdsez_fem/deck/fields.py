@@ -74,7 +74,7 @@ def _components(deck: Deck, axes: str) -> dict[str, str]:
         raise deck.error(
             "Polarization", f"a field here can point along {possible}, not {min(stray)}"
         )
-    if not chosen:
+    if not chosen and not deck.field_terms:
         raise deck.error(
             "Polarization",
             "it must name the field's axes, or be none for no field. EnablePropagation = 0 finds "
@@ -84,6 +84,9 @@ def _components(deck: Deck, axes: str) -> dict[str, str]:
     for axis in polarised:
         own = "Laser" + axis.upper()
         key = own if deck[own] else "Laser"
+        if not deck[key] and deck.field_terms:
+            texts[axis] = "0"
+            continue
         if not deck[key] or (deck.legacy and key == "Laser"):
             also = "; a legacy deck does not use Laser" if deck.legacy else " or Laser"
             raise deck.error("Polarization", f"the field along {axis} needs {own}{also}")

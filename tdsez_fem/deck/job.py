@@ -18,6 +18,7 @@ from ..observables.record import Record
 from ..runtime import comparison, parallel
 from . import (
     checkpointing,
+    field_terms,
     geometry,
     initial,
     keys,
@@ -25,19 +26,17 @@ from . import (
     partial_waves,
     settings,
     sizing,
+    surff,
     text,
     values,
+    velocity_gauge,
 )
+from .field_terms import FieldTerm
 from .fields import Field, binding_energy
 from .flags import Flags
 from .settings import Deck
+from .surff import Surff
 
-_ABSENT = {
-    "TSurff": (False, "t-SURFF"),
-    "Gauge": ("length", "the velocity gauge"),
-    "FieldTerm": ("", "structured fields"),
-    "Multipole": (1, "fields beyond the dipole approximation"),
-}
 _ENERGIES = ("kinetic_energy", "potential_energy", "interaction_energy", "energy")
 # For each word of PhysicsOutput, the series that it needs always, and those that need states.
 _SERIES = {
@@ -66,6 +65,10 @@ class Propagation:
     until: float
     outputs: frozenset[str]
     """The words of PhysicsOutput that are on."""
+    series: frozenset[str]
+    """Those that the tables show."""
+    terms: Sequence[FieldTerm]
+    surff: Surff | None
 
     @property
     def steps(self) -> int:
@@ -139,14 +142,18 @@ def translate(deck: Deck, flags: Flags | None = None) -> Job:
 
 
 def _translate(deck: Deck, flags: Flags) -> Job:
-    _refuse_what_is_absent(deck)
+    if deck["Multipole"] != 1:
+        raise deck.error("Multipole", "as in TDSE-Z, there is only the dipole approximation, 1")
     _review_old_keys(deck)
     propagating = deck["EnablePropagation"] and deck["Mode"] == "td"
     if not propagating and not deck["NBoundStates"]:
         raise deck.error("NBoundStates", "with no states and no propagation there is nothing to do")
     checkpointing.review_keys(deck, propagating=propagating)
+    field_terms.review_keys(deck, propagating=propagating)
     if not propagating:
         initial.check_unused(deck)
+        if deck["TSurff"]:
+            raise deck.error("TSurff", "it needs a propagation")
 
     lobatto.review_keys(deck)
     mesh = geometry.mesh_from_file(deck)
@@ -164,6 +171,7 @@ def _translate(deck: Deck, flags: Flags) -> Job:
         deck.notice("Charge", f"-Charge multiplies the potential and the field, so this {effect}")
     system = geometry.system(deck, mesh, sign, field)
     _probe(deck, system)
+    velocity_gauge.review_keys(deck, system, field, propagating=propagating)
     propagation = _propagation(deck, system, sign, field) if propagating and field else None
     work = sizing.work_of(deck, system, flags, split=propagating and deck["Propagator"] == "split")
     if propagation and field:
@@ -171,20 +179,17 @@ def _translate(deck: Deck, flags: Flags) -> Job:
         work = sizing.with_run(
             work, system, propagation.initial, field, propagation.steps, propagation.record
         )
+        work = sizing.with_extras(work, deck, system, propagation.surff, flags)
     if not flags.dry_run_ranks:  # which is how to learn what a larger machine would need
         sizing.check(deck, system, work)
         lobatto.check_nodes(deck, system)
     if propagation and field:
         for axis in field.texts if not flags.dry_run_ranks else ():
             field(axis, propagation.times)  # checks that it is finite
+        for term in propagation.terms if not flags.dry_run_ranks else ():
+            field_terms.check_signal(term, propagation.times)
         _review_stride(deck, system, field, propagation)
     return Job(deck, system, field, propagation, _dipole_axes(deck, system), work, flags)
-
-
-def _refuse_what_is_absent(deck: Deck) -> None:
-    for key, (off, what) in _ABSENT.items():
-        if deck[key] != off:
-            raise deck.error(key, f"tdsez-fem does not offer {what}")
 
 
 def _review_old_keys(deck: Deck) -> None:
@@ -217,16 +222,30 @@ def _propagation(deck: Deck, system: System, sign: float, field: Field) -> Propa
     words |= {"position", "acceleration"} if "dipole" in words else set()
     outputs = frozenset(_SERIES if "all" in words else words & _SERIES.keys())
     kinds = 2 if deck["NBoundStates"] else 1
+    series = frozenset(n for word in outputs for part in _SERIES[word][:kinds] for n in part)
+    further = velocity_gauge.further_series(series) if deck["Gauge"] == "velocity" else set()
     record = Record(
         every=max(deck["OutputStrideObs"], 1),
-        observables=sorted(n for word in outputs for part in _SERIES[word][:kinds] for n in part),
+        observables=sorted(series | further),
         ehrenfest="acceleration" in outputs and _by_mean_force(deck, system),
         snapshots=deck["OutputStrideWFS"] or None if "wfs" in outputs else None,
         checkpoint_seconds=deck["CheckpointInterval"],
     )
     laser = {axis: geometry.scaled(text, sign) for axis, text in field.texts.items()}
     absorber = _absorber(deck, system)
-    return Propagation(start, laser, absorber, record, deck["TimeStep"], deck["FinalTime"], outputs)
+    terms = field_terms.read(deck, system, sign)
+    return Propagation(
+        initial=start,
+        laser=laser,
+        absorber=absorber,
+        record=record,
+        dt=deck["TimeStep"],
+        until=deck["FinalTime"],
+        outputs=outputs,
+        series=series,
+        terms=terms,
+        surff=surff.read(deck, system, absorber, field, terms) if deck["TSurff"] else None,
+    )
 
 
 def _review_stride(deck: Deck, system: System, field: Field, propagation: Propagation) -> None:
@@ -265,7 +284,9 @@ def _depth(system: System) -> float:
 def _by_mean_force(deck: Deck, system: System) -> bool:
     """Whether the acceleration is the operator form, and not the discrete one."""
     method, mass = deck["AccelerationMethod"], system.m.expression
-    if method == "discrete" or (method == "auto" and (not mass or mass.names & {*mass.variables})):
+    is_plain = deck["Gauge"] == "length" and not deck.field_terms
+    is_plain = is_plain and mass is not None and not mass.names & {*mass.variables}
+    if method == "discrete" or (method == "auto" and not is_plain):
         return False
     from ..model.expressions.derivatives import NotSmooth, symbolic  # SymPy takes a second to start
 

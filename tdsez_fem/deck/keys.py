@@ -101,6 +101,8 @@ KEYS = {
     "LaserAmplitude": Key(by_axis(number), None, "DriverAmplitude"),
     "LaserFrequency": Key(by_axis(number), None, "DriverFrequency"),
     "CarrierEnvelopePhase": Key(by_axis(number), None, "DriverCEP"),
+    "Gauge": Key(word("length", "velocity"), "length"),
+    "FieldTerm": Key(verbatim, "", "StructuredField"),
     # The output
     "PhysicsOutput": Key(several(_OUTPUTS), ("all",), "OutputQuantities"),
     "ObserveAllAxes": Key(boolean, True),
@@ -116,18 +118,22 @@ KEYS = {
     "CheckpointWallTime": Key(non_negative, 0.0),
     "Restart": Key(boolean, False),
     "CheckpointFile": Key(verbatim, ""),
-    # Refused unless they are off
+    # Photoelectrons. All but the first are read by surff.py, and only if it is on.
     "TSurff": Key(boolean, False),
-    "Gauge": Key(word("length", "velocity"), "length"),
-    "FieldTerm": Key(verbatim, "", "StructuredField"),
-    "Multipole": Key(integer(), 1),
-    # Of no effect: options of what is refused, and the tuning of TDSE-Z's own solvers
     **dict.fromkeys(
         [
             "SurffRadius", "SurffKmax", "SurffKmin", "SurffNk", "SurffMomenta", "SurffQuadrature",
             "OutputStrideSurff", "SurffMassTolerance", "SurffPotentialTolerance", "SurffInterior",
-            "SurffEndTerm", "SurffEndTermDk", "PropagationDirection", "MultipoleMagnetic",
-            "SpeedOfLight", "OutputStrideTS", "MGLevels", "MGSmooth",
+            "SurffEndTerm", "SurffEndTermDk",
+        ],
+        Key(verbatim),
+    ),
+    # Of no effect: multipoles, which are refused unless off, and the tuning of TDSE-Z's solvers
+    "Multipole": Key(integer(), 1),
+    **dict.fromkeys(
+        [
+            "PropagationDirection", "MultipoleMagnetic", "SpeedOfLight", "OutputStrideTS",
+            "MGLevels", "MGSmooth",
         ],
         Key(verbatim),
     ),

@@ -34,6 +34,7 @@ class Deck:
     """The line that set each key, or each `Key[part]`."""
     settings: dict[str, Any] = field(default_factory=lambda: {k: KEYS[k].default for k in KEYS})
     variables: dict[str, float] = field(default_factory=dict)
+    field_terms: list[Entry] = field(default_factory=list)
 
     def __getitem__(self, key: str) -> Any:
         return self.settings[key]
@@ -43,14 +44,22 @@ class Deck:
         return {e.part: k for k, e in self.given.items() if e.part and k.startswith(key + "[")}
 
     def expression(self, key: str, variables: Sequence[str], **absent: float) -> Expression:
+        with self.blame(key):
+            return self.formula(self[key], variables, **absent)
+
+    def formula(self, text: str, variables: Sequence[str], **absent: float) -> Expression:
+        """Any text, with the deck's named constants."""
         bound = {name: self[name] for name in _BOUND}
         bound |= {"Q": self["Charge"], "NSplines": self["Nelements"]}
         if self.legacy:
             bound |= {name: self.settings.get(name, x) for name, x in keys.OLD_CONSTANTS.items()}
-        with self.blame(key):
-            if clash := sorted(self.variables.keys() & set(variables)):
-                raise ValueError(f"{clash[0]} is a coordinate here, but Variables defines it")
-            return values.expression(self[key], variables, bound | self.variables | absent)
+        if clash := sorted(self.variables.keys() & set(variables)):
+            raise ValueError(f"{clash[0]} is a coordinate here, but Variables defines it")
+        return values.expression(text, variables, bound | self.variables | absent)
+
+    def read(self, key: str, reader: values.Reader) -> Any:
+        """The value of a key that was given, and has been kept as text."""
+        return _read(self, self.given[key], reader)
 
     def error(self, key: str, problem: str) -> DeckError:
         return self.given.get(key, Entry(str(self.path), key, None, "")).error(problem)
@@ -80,10 +89,11 @@ class Deck:
             value = self.settings.get(key, entry.value)
             if key[:-1] in ("LMin", "LMax"):
                 value -= self["Offset" + key[-1]]
-            if key not in ("Variables", "Dialect", "Domain", *keys.FILLS):
+            if key not in ("Variables", "Dialect", "Domain", "FieldTerm", *keys.FILLS):
                 listed = value if isinstance(value, tuple) else [value]
                 words = (str(int(x) if isinstance(x, bool) else x) for x in listed)
                 lines.append(f"{key} = {', '.join(words)}")
+        lines += [f"FieldTerm = {entry.value}" for entry in self.field_terms]
         return "\n".join(lines) + "\n"
 
 
@@ -200,7 +210,12 @@ def _apply(deck: Deck, entry: Entry) -> None:
     name = keys.canonical(entry.key) or ""
     if entry.part and name not in keys.BY_PART:
         raise entry.error(f"only {', '.join(keys.BY_PART)} take a [name]", BAD_KEY)
-    if name == "Variables" or (name == "FieldTerm" and not entry.value):
+    if name == "Variables":
+        return
+    if name == "FieldTerm":  # its lines add up, and those of the command replace the deck's
+        kept = [e for e in deck.field_terms if entry.place != OVERRIDE or e.place == OVERRIDE]
+        deck.field_terms = [*kept, entry] if entry.value else kept
+        deck.given.setdefault(name, entry)
         return
     old = values.number if name in keys.OLD_CONSTANTS else values.verbatim
     value = _read(deck, entry, KEYS[name].read if name in KEYS else old)

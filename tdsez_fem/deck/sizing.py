@@ -6,16 +6,21 @@ import numpy as np
 
 from ..checks import memory
 from ..checks.memory import Wording, Work
+from ..detection import placement
+from ..detection.meter import memory_for
 from ..engines import choice
+from ..linalg import chebyshev
 from ..meshes.radial import RadialMesh
 from ..model.coefficient import Formula
 from ..model.packet import Gaussian
 from ..model.system import System
 from ..observables.record import Record
+from ..runtime import parallel
 from . import partial_waves
 from .fields import Field
 from .flags import Flags
 from .settings import Deck
+from .surff import Surff
 from .text import DeckError
 
 _WORDING = Wording(
@@ -25,8 +30,10 @@ _WORDING = Wording(
     steps="a longer TimeStep or an earlier FinalTime",
     no_forces="AccelerationMethod = discrete",
     tensor="Engine = tensor",
+    detector="a smaller SurffRadius or SurffKmax",
     mesh="fewer Nelements or a lower SplineDegree",
 )
+_ROWS = 1.0  # that a detector keeps for each radian of its fastest wave, in a strong field
 
 
 def work_of(deck: Deck, system: System, flags: Flags, *, split: bool) -> Work:
@@ -72,6 +79,22 @@ def with_run(
         stored=True,
         exported=True,
     )
+
+
+def with_extras(run: Work, deck: Deck, system: System, surff: Surff | None, flags: Flags) -> Work:
+    """That run, with its gauge, its FieldTerms and its surface."""
+    run = replace(run, velocity_gauge=deck["Gauge"] == "velocity")
+    if deck.field_terms:
+        run = replace(run, perturbations=len(deck.field_terms), mixed=frozenset(range(3)))
+    if surff is None:
+        return run
+    detector, d = surff.detector, system.mesh.dimension
+    mass = min(exterior.mass for exterior in placement.exteriors(detector, system).values())
+    k, ranks = 1.25 * detector.k_max, flags.dry_run_ranks or parallel.size()
+    rows = min(run.steps, int(_ROWS * k**2 / (2 * mass) * deck["FinalTime"]) + 100)
+    channels = 4 * d * (chebyshev.degree_for_wave(k * detector.radius) + 1) ** (d - 1)
+    unknowns = memory.unknowns(system) * (detector.end_term and d > 1)
+    return replace(run, detector=memory_for(rows, channels, unknowns, ranks, 1))
 
 
 def _lopsided_axes(packet: Gaussian) -> set[int]:

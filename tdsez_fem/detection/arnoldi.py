@@ -70,7 +70,7 @@ class ArnoldiEndTerm(EndTerm):
 
 
 def pole_for(energies: Array) -> complex:
-    """Above the lowest energy by half their range. Fewer solves were needed there than elsewhere."""
+    """Above the lowest energy by half their range, where the fewest solves are needed."""
     return complex(energies.min(), np.ptp(energies) / 2)
 
 

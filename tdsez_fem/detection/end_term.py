@@ -29,7 +29,7 @@ class EndTerm(ABC):
 
     @abstractmethod
     def norm_above(self, threshold: float, scale: float) -> float:
-        """That of the part of ψ that is not bound, and so would leave with energies of some scale."""
+        """That of the part of ψ that is not bound, given the scale of its kinetic energies."""
 
     @abstractmethod
     def through(self, faces: slice) -> Self:

@@ -23,6 +23,8 @@ class Flux:
     exteriors: tuple[Exterior, ...]
     """One for each face."""
     k_max: float
+    push: Array
+    """The A at the run's end, in the run's own gauge."""
     samples: Array
     """The terms of the time integral. Each lacks only the part of exp(iΦ) that depends on k."""
     motion: FreeMotion
@@ -81,7 +83,8 @@ class Flux:
         during, after = np.zeros((2, len(momenta)), complex)
         longest = max(len(self.samples), self.samples[0].size // 12, 200)  # for each momentum
         order = np.argsort(momenta[:, -1], kind="stable")  # in a cube, each plane takes work
-        for some in np.array_split(order, 1 + len(order) * longest // _ENTRIES_AT_ONCE):
+        at_once = max(_ENTRIES_AT_ONCE // longest, 1)
+        for some in (order[first : first + at_once] for first in range(0, len(order), at_once)):
             k = momenta[some]
             waves = np.exp(1j * self.motion.phases(k, mass))
             during[some] = np.sum(waves[:-1] * self.surface.at(self.samples, k), axis=0)

@@ -95,7 +95,7 @@ def end_weights(places: Array, end: float) -> Array:
 def _panels(
     motion: FreeMotion, masses: Collection[float], k: float, first: int, last: int
 ) -> Iterator[Panel]:
-    """Each is as long as can be. At a kink in the field it shrinks until all its steps are nodes."""
+    """Each is as long as can be. At a kink in the field, it shrinks until all steps are nodes."""
     momenta, rung = _trial_momenta(motion.A.any(axis=0), k), len(_LENGTHS) - 1
     while first <= last:
         length = min(_LENGTHS[rung], last + 1 - first)
@@ -120,7 +120,7 @@ def _is_followed(phases: Array) -> bool:
 
 
 def _trial_momenta(driven: Array, k: float) -> Array:
-    """The extremes of a ball of momenta, along the driven axes and between them, and some within."""
+    """The rim of a ball of momenta, along the driven axes and between them, and some within."""
     driven = driven if driven.any() else np.arange(len(driven)) == 0
     corners = np.array(
         [c for c in product(*([-1, 0, 1] if on else [0] for on in driven)) if any(c)]

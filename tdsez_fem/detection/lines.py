@@ -64,7 +64,7 @@ class Line:
         return result
 
     def norm_above(self, threshold: float, scale: float) -> float:
-        """By the step function θ(x) = ½ + (1/π) ∫ Re 1/(x − iy) dy of x = H₀ − threshold, for y > 0."""
+        """By the step θ(x) = ½ + (1/π) ∫₀^∞ Re 1/(x − iy) dy, of x = H₀ − threshold."""
         heights, total = scale * _HEIGHTS, 0.0
         weights = np.log(heights[1] / heights[0]) / np.pi * heights
         for _, own, entries in self._by_l(absorbing=False):

@@ -44,7 +44,8 @@ class FluxMeter:
     """Every rank holds all that it has summed.
 
     Attributes:
-        reach: The greatest canonical momentum that it keeps. The final one is that plus the last A.
+        push: The size of the last A, which is the final momentum less the canonical one.
+        reach: The greatest canonical momentum that it keeps.
     """
 
     def __init__(
@@ -62,10 +63,10 @@ class FluxMeter:
         self._course, self._motion = course, course.motion
         self._masses = np.array([exterior.mass for exterior in self.exteriors])
         self._dt = self._motion.elapsed[1]
-        self._push = float(np.linalg.norm(self._motion.A[-1]))
+        self.push = float(np.linalg.norm(self._motion.A[-1]))
         self._earlier: list[tuple[Array, Array]] = []  # the steps and the sums before a resumption
         self._waiting: list[tuple[Array, list[Array]]] = []  # steps, and their cuts
-        self._begin(detector.k_max + max(self._push, _SPARE * detector.k_max * stored), 0)
+        self._begin(detector.k_max + max(self.push, _SPARE * detector.k_max * stored), 0)
         self._recent = np.zeros((0, *self.surface.shape), complex)  # the last steps' samples
 
     def _begin(self, reach: float, step: int) -> None:
@@ -77,18 +78,13 @@ class FluxMeter:
         )
         self._reader = self.surface.reader(system, basis, reach + np.linalg.norm(A, axis=1).max())
         self._history = History(self._motion, self._masses, reach, step, self._course.last_whole)
-        fitting = _ENTRIES_AT_ONCE // math.prod(self.surface.shape)
-        self._at_once = int(np.clip(fitting, _FEWEST_AT_ONCE, _MOST_AT_ONCE))
+        self._at_once = _at_once(math.prod(self.surface.shape))
 
     def memory(self, ranks: int) -> float:
-        """The most bytes that it will take, over all ranks. Its sums are copied once at the end."""
-        end_term = self._detector.end_term and self._system.mesh.dimension > 1
-        rows = 2 * (len(self._history.steps) + _END_VECTORS * end_term) + 8 * self._at_once
-        vectors = min(vectors_held(self._basis.size), _END_VECTORS) * end_term
-        copies = ranks // self._basis.layout.comm.size
-        return 16.0 * (
-            ranks * rows * math.prod(self.surface.shape) + copies * vectors * self._basis.size
-        )
+        """The most bytes that it will take, over all ranks."""
+        rows, channels = len(self._history.steps), math.prod(self.surface.shape)
+        unknowns = self._basis.size * (self._detector.end_term and self._system.mesh.dimension > 1)
+        return memory_for(rows, channels, unknowns, ranks, ranks // self._basis.layout.comm.size)
 
     def add(self, steps: Array, vectors: Array) -> None:
         """The states at the next steps."""
@@ -126,26 +122,27 @@ class FluxMeter:
         steps, samples = self._joined(self._last_terms())
         before = self._motion.at(np.append(steps, -1))
         after = before.less(self._motion.A[-1])
-        if self._push * self.surface.radius > 1e-13:
+        if self.push * self.surface.radius > 1e-13:
             self.surface.shift(samples, self._motion.A[-1])
             samples *= _by_face(np.outer(after.C - before.C, 1 / self._masses)[:-1], samples)
         final_phases = after.C[-1] / self._masses + self._course.phases[-1]
         flux = Flux(
-            self.surface,
-            self.exteriors,
-            self._detector.k_max,
-            samples,
-            after,
-            final_phases,
-            end,
-            absorbed,
-            outside,
-            doubts,
+            surface=self.surface,
+            exteriors=self.exteriors,
+            k_max=self._detector.k_max,
+            push=self._motion.A[-1],
+            samples=samples,
+            motion=after,
+            final_phases=final_phases,
+            end=end,
+            absorbed=absorbed,
+            initially_outside=outside,
+            doubts=doubts,
         )
-        if (k_max := self.reach - self._push) > flux.k_max * (1 - 1e-9):
+        if (k_max := self.reach - self.push) > flux.k_max * (1 - 1e-9):
             return flux
         doubt = (
-            f"since this run was resumed, the field has pushed the electrons by {self._push:.3g}, "
+            f"since this run was resumed, the field has pushed the electrons by {self.push:.3g}, "
             f"which its first part had left no room for. So the momenta end at {max(k_max, 0):.3g}"
         )
         return replace(flux, k_max=max(k_max, 1e-3 * flux.k_max), doubts=(*doubts, doubt))
@@ -181,6 +178,23 @@ class FluxMeter:
         nothing = np.zeros(0, int), np.zeros((0, *self.surface.shape), complex)
         steps, sums = zip(nothing, *self._earlier, *self._history.parts(), *more, strict=True)
         return np.concatenate(steps), np.concatenate(sums)
+
+
+def memory_for(rows: int, channels: int, unknowns: int, ranks: int, copies: int) -> float:
+    """The most bytes that a detector takes over all ranks. Its sums are copied once, at the end.
+
+    Args:
+        channels: The entries of a sample.
+        unknowns: Those of an end term by Arnoldi's process, or 0 if there is none.
+        copies: How many times the ranks hold each vector.
+    """
+    vectors = min(vectors_held(unknowns), _END_VECTORS) if unknowns else 0
+    samples = 2 * (rows + _END_VECTORS * bool(unknowns)) + 8 * _at_once(channels)
+    return 16.0 * (ranks * samples * channels + copies * vectors * unknowns)
+
+
+def _at_once(channels: int) -> int:
+    return int(np.clip(_ENTRIES_AT_ONCE // channels, _FEWEST_AT_ONCE, _MOST_AT_ONCE))
 
 
 def _by_face(phases: Array, samples: Array) -> Array:

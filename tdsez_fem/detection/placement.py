@@ -30,8 +30,8 @@ def check(detector: Detector, system: System, absorber: Absorber | None) -> None
         if system.mesh.dimension == len(system.mesh.directions) and wall not in enclosed:
             raise ValueError(
                 f"a detector of radius {detector.radius:g} about the origin has no face before "
-                f"{wall.title}, where the absorber lies. Move it in, or enlarge the box; or if that "
-                "wall is real, leave it out of Absorber(faces=)"
+                f"{wall.title}, where the absorber lies. Move it in, or enlarge the box; or if "
+                "that wall is real, leave it out of Absorber(faces=)"
             )
 
 

@@ -152,8 +152,8 @@ def _occupied(
 def _in_waves(samples: Array, given: tuple[Array, Array], wanted: tuple[Array, Array]) -> Array:
     """Those that both have are taken over, and the others are zero."""
     l_max = int(max(given[0].max(), wanted[0].max()))
-    places = (Waves(l_max, l_max).place(*waves) for waves in (given, wanted))
-    _, source, target = np.intersect1d(*places, return_indices=True)
+    ours, theirs = (Waves(l_max, l_max).place(*waves) for waves in (given, wanted))
+    _, source, target = np.intersect1d(ours, theirs, return_indices=True)
     result = np.zeros((*samples.shape[:-1], len(wanted[0])), complex)
     result[..., target] = samples[..., source]
     return result

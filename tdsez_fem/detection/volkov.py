@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.fields.laser import Laser
-from ..model.fields.timeline import Schedule
 
 
 class FreeMotion(NamedTuple):
@@ -34,13 +33,10 @@ class FreeMotion(NamedTuple):
         return FreeMotion(self.elapsed, self.A - A, self.B - np.outer(self.elapsed, A), C)
 
 
-def free_motion(laser: Laser, schedule: Schedule) -> FreeMotion:
-    """At each step, by Simpson's rule. In the velocity gauge, A is the one that states carry."""
-    times, carried = schedule.times, schedule.at_times.vector_potential
+def free_motion(laser: Laser, times: Array) -> FreeMotion:
+    """At each of a run's steps, by Simpson's rule, and with an A that starts at zero."""
     halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
-    A = carried[0] + laser.on_all_axes(laser.vector_potential(halves))
-    if schedule.gauge == "velocity":
-        A[::2] = carried
+    A = laser.on_all_axes(laser.vector_potential(halves))
 
     def integral(f: Array) -> Array:
         means = (f[:-1:2] + 4 * f[1::2] + f[2::2]) / 6

@@ -45,8 +45,13 @@ class FluxRecorder(Recorder):
         system, schedule = request.system, problem.schedule
         self._exteriors = placement.exteriors(self._detector, system)
         phases = np.column_stack([self._potential_phase(face) for face in self._exteriors])
-        motion = free_motion(request.laser, schedule)
-        course = Course(motion, schedule.at_times.vector_potential, phases, schedule.last_whole)
+        motion, carried = (
+            free_motion(request.laser, schedule.times),
+            schedule.at_times.vector_potential,
+        )
+        if schedule.gauge == "velocity":  # the same A to the last bit, so that no phase is needed
+            motion = motion.less(-carried[0])._replace(A=carried)
+        course = Course(motion, carried, phases, schedule.last_whole)
         self.meter = FluxMeter(
             self._detector, system, problem.operators.basis, self._exteriors, course, stored=stored
         )
@@ -125,7 +130,7 @@ class FluxRecorder(Recorder):
     ) -> ArnoldiEndTerm:
         basis, exterior = sector.basis, self.meter.exteriors[0]
         H = Hamiltonian(basis, sector.hamiltonian, [], np.zeros(0, bool), sector.matrix(absorber))
-        k = self._detector.k_max * _TRIAL_MOMENTA
+        k = (self._detector.k_max + self.meter.push) * _TRIAL_MOMENTA
         energies = exterior.potential + k**2 / (2 * exterior.mass)
         # K − σM is 1/z times a step's matrix M + z (K − εM), if σ = ε − 1/z.
         pole = arnoldi.pole_for(energies)

@@ -22,7 +22,7 @@ def use_factorisation(ksp: Any, *, mumps: bool) -> None:
 
 
 def factorised(matrix: Mat, layout: VectorLayout) -> Callable[[Array, float], Array]:
-    """The solve with a sparse matrix, by its LU factors. It meets any tolerance that it is given."""
+    """The solve with a sparse matrix, by its LU factors. It meets any tolerance."""
     ksp = PETSc.KSP().create(layout.comm)
     ksp.setOperators(matrix)
     ksp.setType("preonly")

@@ -59,7 +59,11 @@ def mean_force(m: "Measurement") -> Array:
 
 def phase(m: "Measurement") -> Array:
     """−arg Σ_n c_n(t′)* c_n(t), from the row before at t′ to this one. The first row has 0."""
-    now, previous = m["amplitudes"], m.previous("amplitudes")
+    return phase_steps(m["amplitudes"], m.previous("amplitudes"))
+
+
+def phase_steps(now: Array, previous: Array | None) -> Array:
+    """`phase`, from amplitudes [row, state] and the row before them."""
     before = np.vstack([np.zeros_like(now[0]) if previous is None else previous, now[:-1]])
     present = (np.linalg.norm(before, axis=1) > _NOISE) & (np.linalg.norm(now, axis=1) > _NOISE)
     return np.where(present, -np.angle(np.vecdot(before, now)), 0)

@@ -161,6 +161,16 @@ class Measurement:
         local = rows.overlaps(self.targets.vectors, self._overlaps_in_gauge(no_A))
         return self.operators.basis.total(local).T
 
+    def plain_overlaps(self, vectors: Array) -> Array:
+        """Those of some rows with the states as they stand in the run's gauge: [state, row]."""
+        local = rows.overlaps(vectors, self.states.apply(self.operators.overlap))
+        return self.operators.basis.total(local).T
+
+    @property
+    def initial(self) -> Array:
+        """The run's first vector."""
+        return self._observer.initial
+
     def _overlaps_in_gauge(self, other_A: Array) -> Array:
         """The states' overlaps with the basis functions of another gauge, N_a exp(iA′·r)."""
         wavevectors = self.signals.vector_potential - other_A

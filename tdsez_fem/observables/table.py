@@ -132,4 +132,21 @@ OBSERVABLES: dict[str, Observable] = {
         index=Index.AXIS,
         needs=Needs.EIGENSTATES,
     ),
+    # These two alone depend on the gauge.
+    "gauge_autocorrelation": Observable(
+        "1",
+        lambda m: m.plain_overlaps(m.initial[None])[:, 0],
+        ("gauge_autocorrelation", 0),
+        is_complex=True,
+        on_request=True,
+    ),
+    "gauge_amplitudes": Observable(
+        "1",
+        lambda m: m.plain_overlaps(m.targets.vectors),
+        ("gauge_amplitudes", 0),
+        index=Index.STATE,
+        is_complex=True,
+        needs=Needs.FUNCTIONS,
+        on_request=True,
+    ),
 }

@@ -101,7 +101,7 @@ class Basis(ABC):
         return slabs.whole(self.to_stored(vector))
 
     def as_blocks(self, vectors: Array) -> Array:
-        """Each row as an array with the indices of the stored coefficients. See `stored_factors`."""
+        """Each row as an array with as many indices as the stored coefficients have."""
         return np.array([self.to_stored(vector) for vector in vectors])
 
     @property

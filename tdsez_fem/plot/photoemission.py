@@ -68,7 +68,7 @@ def momenta(
     ax: Axes | None = None,
     save: Target | None = None,
 ) -> Figure:
-    """The density of the final momenta: a curve in 1D, and otherwise a map of a plane through k = 0.
+    """The density of the final momenta: a curve in 1D, and else a map of a plane through k = 0.
 
     Args:
         plane: Its two axes, such as "zx". By default those along which the field is strongest.
@@ -101,7 +101,7 @@ def momenta(
         x, y, density, norm=norm, cmap="magma", shading="gouraud", rasterized=True
     )
     canvas.colour_bar(image, [ax], "density of momenta (a.u.)")
-    first, second = plane or result.plane
+    first, second = list(plane or result.plane)
     ax.set(xlabel=f"$k_{first}$ (a.u.)", ylabel=f"$k_{second}$ (a.u.)", aspect="equal")
     ax.set(xlim=(-up_to, up_to), ylim=(-up_to, up_to), facecolor=image.cmap(0.0))
     return canvas.finish(ax, save)

@@ -56,7 +56,7 @@ def first_and_last(title: str, series: Mapping[str, Array]) -> Table:
     rows = [
         [name, _brief(values[0]), _brief(values[-1]), OBSERVABLES[name].unit]
         for name, values in series.items()
-        if len(values) and name != "amplitudes"
+        if len(values) and not name.endswith("amplitudes")
     ]
     return Table(title, ["series", "first", "last", "unit"], rows)
 

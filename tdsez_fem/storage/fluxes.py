@@ -30,7 +30,7 @@ def write(file: h5py.File, flux: Flux) -> None:
     group.attrs["doubts"] = json.dumps(flux.doubts)
     group["samples"] = _pairs(flux.samples)
     group.update(flux.motion._asdict())
-    group["final_phases"] = flux.final_phases
+    group.update(push=flux.push, final_phases=flux.final_phases)
     if isinstance(flux.end, ArnoldiEndTerm):
         _write_arnoldi(group.create_group("arnoldi"), flux.end)
     elif isinstance(flux.end, LineEndTerm):
@@ -51,6 +51,7 @@ def read(file: h5py.File) -> Flux | None:
         exteriors=tuple(Exterior(**each) for each in json.loads(group.attrs["exteriors"])),
         samples=_complex(group["samples"]),
         motion=FreeMotion(*(group[name][()] for name in FreeMotion._fields)),
+        push=group["push"][()],
         final_phases=group["final_phases"][()],
         end=end,
         doubts=tuple(json.loads(group.attrs["doubts"])),
@@ -109,7 +110,8 @@ def _describe(surface: Surface) -> dict[str, object]:
 def _restore(data: dict[str, Any]) -> Surface:
     if "l_max" in data:
         return Sphere(data["radius"], data["l_max"], data["orders"] and tuple(data["orders"]))
-    return Faces(**data | {"faces": tuple(Face(*face) for face in data["faces"])})
+    faces = tuple(Face(*face) for face in data.pop("faces"))
+    return Faces(faces=faces, **data)
 
 
 def _pairs(values: Array) -> Array:

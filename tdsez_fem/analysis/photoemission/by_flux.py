@@ -89,7 +89,7 @@ def _part(flux: Flux, k_max: float, leaving: float, sign: int) -> Part:
 
 
 def _edges(k_max: float, rate: float) -> Array:
-    """Those of pieces for an amplitude that turns by at most `rate` k radians for each unit of k."""
+    """For an amplitude that turns by at most `rate` k radians for each unit of k."""
     edges = [0.0]
     while (lo := edges[-1]) < k_max:  # hi (hi − lo) rate = PHASE
         edges.append(lo / 2 + math.sqrt(lo**2 / 4 + PHASE / rate))

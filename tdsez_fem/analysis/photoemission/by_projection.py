@@ -92,7 +92,8 @@ class _Projection:
         own = on_one_axis(system).basis
         block = own.to_stored(initial_vector(own, psi, np.zeros(system.mesh.frame.dimension)))
 
-        kinds = {f.name: system.boundary.wall(f.name).name for f in system.boundary.bare_faces(())}
+        mesh = system.mesh.as_product("a projection")
+        kinds = {f.name: system.boundary.wall(f.name).name for f in mesh.plane_faces if f.has_area}
         kinds |= {placement.wall_of(system, Face(0, wall.sign)).name: "neumann" for wall in walls}
         opened = on_one_axis(replace(system, walls=kinds))
         self.line = line = line_of(opened, opened.basis.from_stored(block), None)

@@ -78,7 +78,7 @@ class Photoelectrons:
         return np.where(E < 0, 0, result).reshape(given.shape)[()]
 
     def density(self, *momentum: ArrayLike) -> Array:
-        """The probability for each volume of final momentum, given a broadcasting array for each axis.
+        """The probability for each volume of final momentum, given an array for each axis.
 
         On a cylinder it takes (k_x, k_y, k_z), or (k_ρ, k_z).
         """
@@ -113,7 +113,7 @@ class Photoelectrons:
     @cached_property
     def _has_died_out(self) -> bool:
         k = self.k_max * np.linspace(0.005, 1, 200)
-        squares = sum(np.sum(np.abs(part.table(k)) ** 2, axis=1) for part in self._parts)
+        squares = np.sum(np.abs(np.hstack([part.table(k) for part in self._parts])) ** 2, axis=1)
         return bool(np.max(squares[-5:]) <= _DIED_OUT * np.max(squares))
 
     def _warn_beyond(self, limit: str) -> None:

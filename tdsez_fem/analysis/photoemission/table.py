@@ -69,7 +69,7 @@ class Table:
 def tabulate(
     amplitudes: Amplitudes, edges: Array, dimension: int, power: float, probability: float
 ) -> Table:
-    """Between the first and the last of some edges, which must not be so far apart as to miss a peak.
+    """From the first edges of its pieces, which must not be so far apart as to miss a peak.
 
     Args:
         probability: About the total, beside which the faintest parts are not worth resolving.
