@@ -161,3 +161,15 @@ def test_every_state_of_a_tiny_mesh():
     assert_allclose(tz.eigenstates(system, 3).energies, 48 * (1 - cosines) / (2 + cosines))
     with pytest.raises(ValueError, match="exceeds the 3 unknowns"):
         tz.eigenstates(system, 4)
+
+
+@pytest.mark.parametrize("centre", [0, 0.3])
+def test_many_states_come_in_blocks_and_none_is_missed(centre):
+    """A turned oscillator is no sum over the axes. At the origin, with no turn, it has mirrors."""
+    axis = uniform(-8, 8, 14)
+    cross = f"0.2*(x - {centre})*y" if centre else "1e-9*x^2*y^2"
+    system = tz.System(box(axis, axis), potential=f"((x - {centre})^2 + y^2)/2 + {cross}", degree=8)
+    slow, fast = np.sqrt([0.8, 1.2]) if centre else (1, 1)
+    quanta = np.arange(12) + 0.5
+    exact = np.sort(np.add.outer(slow * quanta, fast * quanta), axis=None)[:30]
+    assert tz.eigenstates(system, 30).energies == pytest.approx(exact, abs=1e-6)

@@ -182,7 +182,8 @@ def _check_exterior(
 
 def _check_flat_outside(term: FieldTerm, system: System, radius: float) -> None:
     lines = [
-        np.linspace(*ends, _PROFILE_SAMPLES[system.mesh.dimension]) for ends in system.mesh.bounds
+        np.linspace(lo, hi, _PROFILE_SAMPLES[system.mesh.dimension])
+        for lo, hi in system.mesh.bounds
     ]
     places = np.meshgrid(*lines, indexing="ij")
     w = np.broadcast_to(term.checked.profile.unchecked(Points(places)), places[0].shape)

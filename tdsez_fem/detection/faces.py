@@ -5,7 +5,7 @@ sample need hold only the integrals of the value and the slope with those nodes'
 polynomials. Its indices are [face, value or slope, node, node].
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import TYPE_CHECKING
@@ -71,13 +71,13 @@ class Faces(Surface):
         return CircleGrid(degree) if self.axes == 2 else SphereGrid(degree)
 
     def integrals(
-        self, samples: Array, exterior: Exterior, sizes: Array, grid: Grid
+        self, sizes: Array, samples: Iterable[Array], exterior: Exterior, grid: Grid
     ) -> Iterator[Array]:
         directions = grid.directions.reshape(-1, self.dimension)
         if self.azimuthal is not None:
             directions = directions[:, [0, 2]]
-        for size in sizes:
-            yield self.at(samples, size * directions).reshape(-1, *grid.directions.shape[:-1])
+        for size, own in zip(sizes, samples, strict=True):
+            yield self.at(own, size * directions).reshape(-1, *grid.directions.shape[:-1])
 
     def at(self, samples: Array, momenta: Array) -> Array:
         """`integrals` at any momenta [momentum, axis], as [sample, momentum]."""

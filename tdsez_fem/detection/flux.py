@@ -1,5 +1,6 @@
 """What a detector has recorded of a finished run, and the amplitudes b(k) that follow from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,9 @@ from .surface import Surface
 from .volkov import FreeMotion
 
 _ENTRIES_AT_ONCE = 2_000_000
+_WORTH_MODES = 150  # directions
+_TRIALS = 240  # momenta, from which the modes are found
+_LEFT_OUT = 1e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,24 +60,29 @@ class Flux:
         """
         exterior, mass = self.exteriors[0], self.exteriors[0].mass
         energies = sizes**2 / (2 * mass)
-        # The end term is one more sample, which differs from one energy to the next.
-        samples = np.concatenate([self.samples, np.zeros((1, *self.surface.shape))])
-        after = self.end.samples_at(exterior.potential + energies) if self.end else None
-        integrals = self.surface.integrals(samples, exterior, sizes, grid)
         directions = grid.directions
         if self.surface.dimension > self.motion.B.shape[1]:  # on a cylinder
             directions = directions[..., [0, 2]]
-        excursions = np.inner(self.excursions, directions)  # [sample, *directions]
-        from_middle = self.motion.elapsed - self.duration / 2
+        along = np.inner(self.excursions, directions)  # [time, *directions]
+        turns = np.exp(1j * np.outer(energies, self.motion.elapsed - self.duration / 2))
+        modes = _modes(sizes, along)
+
+        def terms() -> Iterator[Array]:
+            """For each size, the samples. The end term is one more, at the last time."""
+            samples = np.concatenate([self.samples, np.zeros((1, *self.surface.shape))])
+            after = self.end.samples_at(exterior.potential + energies) if self.end else None
+            for n in range(len(sizes)):
+                if after is not None:
+                    samples[-1] = self._at_the_end(after[n])
+                yield samples if modes is None else np.tensordot(modes.T * turns[n], samples, 1)
 
         result = []
-        for n, (k, energy) in enumerate(zip(sizes, energies, strict=True)):
-            if after is not None:
-                samples[-1] = self._at_the_end(after[n])
-            terms = next(integrals)
-            if excursions.any():
-                terms *= np.exp(1j * k * excursions)
-            result.append(np.tensordot(np.exp(1j * energy * from_middle), terms, 1))
+        for n, integrals in enumerate(self.surface.integrals(sizes, terms(), exterior, grid)):
+            shaking = np.exp(1j * sizes[n] * along)
+            if modes is None:
+                result.append(np.tensordot(turns[n], shaking * integrals, 1))
+            else:
+                result.append(np.sum(np.tensordot(modes.T.conj(), shaking, 1) * integrals, axis=0))
         return 0.5j / mass * grid.expand(np.array(result))
 
     def at(self, momenta: Array) -> tuple[Array, Array]:
@@ -116,3 +125,18 @@ class Flux:
 
     def __repr__(self) -> str:
         return f"Flux through a surface at {self.surface.radius:g} bohr, up to k = {self.k_max:g}"
+
+
+def _modes(sizes: Array, along: Array) -> Array | None:
+    """A few orthonormal columns that span exp(i size along) as functions of the time, if any do.
+
+    The samples can then be summed over the time before the many directions are gone through.
+    """
+    along = along.reshape(len(along), -1)
+    if along.shape[1] < _WORTH_MODES:
+        return None
+    random = np.random.default_rng(0)
+    trials = random.choice(sizes, _TRIALS) * along[:, random.integers(along.shape[1], size=_TRIALS)]
+    columns, weights, _ = np.linalg.svd(np.exp(1j * trials), full_matrices=False)
+    count = np.count_nonzero(weights > _LEFT_OUT * weights[0])
+    return columns[:, :count] if count < min(len(along), _TRIALS) / 2 else None

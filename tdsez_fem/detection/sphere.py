@@ -3,7 +3,7 @@
 Where the exterior has a charge, its incoming Coulomb waves stand for the plane waves.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -89,20 +89,20 @@ class Sphere(Surface):
         return SphereGrid(degree + min(map(abs, self.orders or [0])), self.orders)
 
     def integrals(
-        self, samples: Array, exterior: Exterior, sizes: Array, grid: Grid
+        self, sizes: Array, samples: Iterable[Array], exterior: Exterior, grid: Grid
     ) -> Iterator[Array]:
         """Its w is √(2/π) Σ (−i)^l exp(iσ_l) Y_lm(k̂) Y_lm*(r̂) F_l(kr)/kr."""
         assert isinstance(grid, SphereGrid)
         (l, m), R = self.waves, self.radius
         waves = coulomb_waves(self.l_max, -exterior.charge * exterior.mass / sizes, R * sizes)
-        for n, k in enumerate(sizes):
+        for n, (k, own) in enumerate(zip(sizes, samples, strict=True)):
             F, slope = waves.regular[n], waves.regular_slope[n]
             size = np.hypot(F, slope)
             highest = max(np.flatnonzero(size >= _OUT_OF_REACH * size.max())[-1], l[0])
             count = np.searchsorted(l, highest, side="right")
             factors = np.sqrt(2 / np.pi) * waves.phases[n] * [R * slope - F / k, -R * F / k]
             of_value, of_slope = factors[:, l[:count]]
-            by_wave = of_value * samples[:, 0, 0, :count] + of_slope * samples[:, 0, 1, :count]
+            by_wave = of_value * own[:, 0, 0, :count] + of_slope * own[:, 0, 1, :count]
             yield grid.values(by_wave, l[:count], m[:count])
 
 

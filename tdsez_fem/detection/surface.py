@@ -1,7 +1,7 @@
 """What a detector's surface must offer, whether it is flat faces or a sphere."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..arrays import Array
@@ -68,9 +68,9 @@ class Surface(ABC):
 
     @abstractmethod
     def integrals(
-        self, samples: Array, exterior: Exterior, sizes: Array, grid: Grid
+        self, sizes: Array, samples: Iterable[Array], exterior: Exterior, grid: Grid
     ) -> Iterator[Array]:
-        """∮ (u ∂w/∂n − w Du) dS for each size of the momentum in turn, as [sample, *directions].
+        """∮ (u ∂w/∂n − w Du) dS in a grid's directions, as [sample, *directions].
 
-        The samples may be changed from one size to the next.
+        It yields that for each size of the momentum in turn, which has samples of its own.
         """

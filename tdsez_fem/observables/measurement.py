@@ -79,6 +79,7 @@ class Measurement:
     """E, indexed [row, dipole axis]."""
     states: StateCache
     operators: Operators
+    targets: Targets
 
     def __init__(self, observer: Observer, steps: Array, states: StateCache) -> None:
         self._observer, self._steps, self.states = observer, steps, states

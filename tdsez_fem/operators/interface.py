@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg import rows
-from ..linalg.layout import Vec
 from ..model.system import System
 from . import catalogue
 from .basis import Basis, Matrix
@@ -170,8 +169,8 @@ class Operators(ABC):
     def invert_shifted(self, st: object, shift: float) -> None:
         """Tell SLEPc's spectral transformation how to solve with H₀ − shift M."""
 
-    def preconditioner(self, energy: float) -> Callable[[Vec, Vec], None]:
-        """A cheap, positive stand-in for (H₀ − energy)⁻¹, where `costly_inverse` is set."""
+    def preconditioner(self, energy: float) -> Callable[[Array], Array]:
+        """A cheap, positive stand-in for (H₀ − energy)⁻¹ on a vector, where `costly_inverse` is set."""
         raise NotImplementedError
 
     def to_state_dtype(self, values: Array) -> Array:

@@ -15,8 +15,12 @@ from ..operators.interface import Operators
 from ..runtime import parallel, threads
 from ..runtime.backend import PETSc
 from ..runtime.progress import Progress
-from . import conventions, dense
-from .searches import TOLERANCE, Davidson, ShiftInvert
+from . import conventions, dense, lobpcg
+from .searches import TOLERANCE, Davidson, ShiftInvert, greatest_residual
+
+_MANY = 24  # states: from so many on, a block is quicker than one after another
+_MOST_IN_BLOCK = 2.5e7  # entries, of about 100 bytes each
+_SHARE_OF_BLOCKS = 0.8  # of the progress bar
 
 
 class Eigenpairs(NamedTuple):
@@ -117,14 +121,16 @@ def _by_sectors(
     """
     parts: list[Eigenpairs] = []
     fruitless: list[set[int]] = []
+    blocks = _first_blocks(whole, sectors, goal, progress)
+    start = _SHARE_OF_BLOCKS if blocks else 0
     for n, make in enumerate(sectors):
-        operators = make()
+        operators, known = make(), blocks.pop(n, None)
         odd_axes = {d for d, parity in operators.basis.parities.items() if parity < 0}
         if any(axes <= odd_axes for axes in fruitless):
             continue
-        distances = np.concatenate([[], *map(goal.reaches, parts)])
-        progress.stage(n / len(sectors), 1 / len(sectors))
-        found = _complete(operators, goal, distances, progress)
+        distances = np.concatenate([[], *map(goal.reaches, [*parts, *blocks.values()])])
+        progress.stage(start + (1 - start) * n / len(sectors), (1 - start) / len(sectors))
+        found = _complete(operators, goal, known, distances, progress)
         if operators is whole:
             parts.append(found)
         elif len(found.energies):
@@ -139,7 +145,31 @@ def _by_sectors(
     return Eigenpairs(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
 
 
-def _complete(operators: Operators, goal: Goal, others: Array, progress: Progress) -> Eigenpairs:
+def _first_blocks(
+    whole: Operators, sectors: list[Callable[[], Operators]], goal: Goal, progress: Progress
+) -> dict[int, Eigenpairs]:
+    """If many states are wanted, a little more than an even share of them from each sector."""
+    size, count = whole.basis.size // len(sectors), goal.count + 2
+    if len(sectors) > 1:
+        count = math.ceil(1.15 * goal.count / len(sectors)) + 2
+    is_possible = whole.costly_inverse and whole.real and whole.basis.orthonormal
+    is_wanted = goal.near is None and goal.count >= _MANY
+    is_tuned = any(name.startswith("eps_") for name in PETSc.Options().getAll())  # for SLEPc
+    if is_tuned or not (is_possible and is_wanted and 20 * count < size <= _MOST_IN_BLOCK / count):
+        return {}
+    blocks = {}
+    for n, make in enumerate(sectors):
+        operators = make()
+        progress.stage(_SHARE_OF_BLOCKS * n / len(sectors), _SHARE_OF_BLOCKS / len(sectors))
+        vectors = lobpcg.lowest(operators, count, greatest_residual(operators), progress.update)
+        if len(vectors):
+            blocks[n] = _checked(operators, vectors, TOLERANCE)
+    return blocks
+
+
+def _complete(
+    operators: Operators, goal: Goal, known: Eigenpairs | None, others: Array, progress: Progress
+) -> Eigenpairs:
     """Search until the next pair is known to be further off than `count` of these and the others.
 
     `others` are the distances of the pairs that other sectors have given.
@@ -150,7 +180,7 @@ def _complete(operators: Operators, goal: Goal, others: Array, progress: Progres
         return _checked(operators, unit_vectors, math.inf)
     tolerance = max(TOLERANCE, 100 * PETSc.Options().getReal("eps_tol", 0))
     nothing = np.empty(0)
-    known = Eigenpairs(nothing, np.empty((0, layout.local_size)), nothing, nothing)
+    known = known or Eigenpairs(nothing, np.empty((0, layout.local_size)), nothing, nothing)
     iterative = near is None and operators.costly_inverse
     search = Davidson(operators, progress) if iterative else ShiftInvert(operators, progress, near)
     with closing(search):

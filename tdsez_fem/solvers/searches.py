@@ -20,6 +20,13 @@ TOLERANCE = 1e-12
 """Of the backward error ‖Hc − εMc‖/((‖H‖ + |ε| ‖M‖) ‖c‖)."""
 
 
+def greatest_residual(operators: Operators) -> float:
+    """For a search that takes an absolute one: a tenth of our tolerance, or less if levels lie so
+    close that they need it, but never below the rounding of H c."""
+    norm = operators.norms[0]
+    return max(min(0.1 * TOLERANCE * norm, 1e-5 * operators.level_spacing), 1e-15 * norm)
+
+
 class Search(ABC):
     def __init__(self, operators: Operators, progress: Progress) -> None:
         self.operators, self._progress = operators, progress
@@ -195,12 +202,7 @@ class Davidson(Search):
         # three vectors for each of it, so the longest are sought two at a time.
         self._active, self._kept = (20, 6) if operators.basis.size < 10_000 else (6, 2)
         self._at_once = 2 if operators.basis.size > 300_000 else operators.basis.size
-        # SLEPc takes an absolute residual: a tenth of our tolerance, or less if levels lie so close
-        # that they need it, but never below the rounding of H c.
-        norm = operators.norms[0]
-        self._tolerance = max(
-            min(0.1 * TOLERANCE * norm, 1e-5 * operators.level_spacing), 1e-15 * norm
-        )
+        self._tolerance = greatest_residual(operators)
         self._inverse, self._reporting = operators.preconditioner(operators.lower_bound), False
         self.eps.setType(SLEPc.EPS.Type.GD)
         self.eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
@@ -216,7 +218,7 @@ class Davidson(Search):
 
     def apply(self, _: Any, x: Vec, y: Vec) -> None:
         """The preconditioner, as PETSc calls it."""
-        self._inverse(x, y)
+        y.array_w[:] = self._inverse(x.array_r)
 
     def find(self, count: int, known: Array) -> Array:
         self._goal = len(known), len(known) + count
@@ -247,8 +249,7 @@ class Davidson(Search):
     def _smooth_noise(self) -> Vec:
         """A random vector whose high energies the preconditioner has damped."""
         vector = self._noise()
-        for _ in range(2):
-            self._inverse(vector, vector)
+        vector.array[:] = self._inverse(self._inverse(vector.array))
         return vector
 
     def _configure(self, count: int, tolerance: float) -> None:

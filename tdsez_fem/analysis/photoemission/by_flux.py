@@ -19,7 +19,7 @@ from .table import PHASE, tabulate, threshold_power
 
 # The degree of the harmonics rises until the last three hold so little of the amplitude: beside
 # that at the same size of the momentum, or beside the scale of the whole spectrum.
-_TOLERANCE, _FLOOR = 3e-5, 1e-6
+_TOLERANCE, _FLOOR = 1e-4, 1e-6
 _FIRST_DEGREE = 8
 _SLIGHT_SHAKE = 0.5  # radians: k_max times the excursion
 _NO_FLUX = 1e-4  # of the greatest sample
@@ -38,7 +38,8 @@ def spectrum(run: Run, k_max: float | None) -> Photoelectrons:
         flux = replace(flux, exteriors=tuple(map(_without_tail, flux.exteriors)))
     parts = [_part(each, k_max or flux.k_max, leaving, sign) for each, sign in _sides(flux)]
     doubts = [*flux.doubts, *trust.of_flux(run, flux, parts, leaving)]
-    return result_of(run, "flux", parts, trust.least_trusted_energy(flux.exteriors), doubts)
+    least = trust.least_trusted_energy(flux.exteriors), trust.least_absorbed_energy(run, flux)
+    return result_of(run, "flux", parts, max(least), doubts)
 
 
 def _follows_tail(flux: Flux) -> bool:

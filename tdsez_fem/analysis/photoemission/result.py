@@ -34,7 +34,7 @@ class Photoelectrons:
     """Of the run's laser, if it has one that oscillates. Likewise the next."""
     ponderomotive_energy: float | None
     trusted_from: float
-    """The energy below which the potential beyond the surface may distort it by 5% or more."""
+    """The energy below which the potential's tail, or the absorber, may distort it by 5%."""
     doubts: tuple[str, ...]
     """The warnings that came with it."""
     _parts: Sequence[Part]
@@ -123,7 +123,7 @@ class Photoelectrons:
         text = f"Photoelectrons by {self.method}: {self.probability:.6g} up to k = {self.k_max:.4g}"
         text += f", with a mean energy of {mean_energy(self._parts):.4g} hartree"
         if self.trusted_from > 1e-3 * mean_energy(self._parts):
-            text += f". It is rough below {self.trusted_from:.2g}, where the potential's tail tells"
+            text += f". It is rough below {self.trusted_from:.2g}"
         return "\n".join([text, *(f"Doubt: {doubt}" for doubt in self.doubts)])
 
 

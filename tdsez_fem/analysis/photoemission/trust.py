@@ -7,6 +7,7 @@ import numpy as np
 from ...checks.detector import STILL_ON, momentum_carried
 from ...detection.exterior import Exterior
 from ...detection.flux import Flux
+from ...model.absorber import Absorber
 from ...results.run import Run
 from ...solvers.methods import METHODS
 from ...spaces.wavefunction import density_on_line
@@ -18,10 +19,14 @@ ROUNDING = 1e-11
 _MISMATCH = 0.05
 _TRACE = 1e-3
 _AT_THE_WALL = 1e-4
+# What starts beyond the surface is missing from the amplitude, and so errs by twice its root. A
+# bound state's tail has other momenta than the electrons, and does less harm.
+_FREE_OUTSIDE, _BOUND_OUTSIDE = 1e-6, 1e-3
 
 # In a field, hydrogen's spectrum was off by 5% where the energy was ten times the potential's
 # unevenness, by 14% at six times, and by 2% at fifteen.
 _FLAT_ENOUGH = 10
+_ABSORBED_WELL = 1.5  # of its k_min: what an absorber reflects of such a wave can err by 5%
 _SHIFT = 0.05  # of an electron's energy
 _RIM = np.linspace(0.95, 1, 60)  # of the way to a wall
 
@@ -31,17 +36,32 @@ def least_trusted_energy(exteriors: Sequence[Exterior]) -> float:
     return _FLAT_ENOUGH * max(exterior.unevenness_beside_tail for exterior in exteriors)
 
 
+def least_absorbed_energy(run: Run, flux: Flux) -> float:
+    """Slower electrons come back from the absorber, and are scattered again."""
+    if not (absorber := run.inputs["absorber"]):
+        return 0.0
+    k = _ABSORBED_WELL * Absorber(width=absorber["width"]).k_min
+    return k**2 / (2 * min(exterior.mass for exterior in flux.exteriors))
+
+
 def of_flux(run: Run, flux: Flux, parts: Sequence[Part], leaving: float) -> Iterator[str]:
     """Given the norm that has been absorbed, or would be later."""
     found = total(parts)
     if max(found, leaving) < 100 * ROUNDING:
         return
-    if flux.initially_outside > _TRACE * max(found, leaving):
+    threshold = min(exterior.potential for exterior in flux.exteriors)
+    allowed = _BOUND_OUTSIDE if run.inputs["outset"]["energy"] < threshold else _FREE_OUTSIDE
+    if flux.initially_outside > allowed * max(found, leaving):
         yield (
             f"{flux.initially_outside:.2g} of the initial state lay beyond the detector's surface, "
             f"which is too much beside a yield of {found:.3g}. Move the surface out"
         )
     yield from _uneven(flux.exteriors, parts, "the detector's surface", "Move the surface out")
+    if (least := least_absorbed_energy(run, flux)) > 2 * mean_energy(parts) > 0:
+        yield (
+            f"the absorber reflects electrons below {least:.2g} hartree, which are most of this "
+            "spectrum. Widen it"
+        )
     surplus = found - leaving if flux.end else min(found - leaving, 0)
     if abs(surplus) > _MISMATCH * leaving:
         cure = "Move the surface out, and widen the absorber, which may reflect slow electrons"
@@ -60,7 +80,7 @@ def of_flux(run: Run, flux: Flux, parts: Sequence[Part], leaving: float) -> Iter
             f"{beyond / found:.1%} of the spectrum lies at momenta above {carried:.3g}, which the "
             "cells cannot carry. Use more cells or a higher degree"
         )
-    yield from _shifted(run, parts, min(exterior.potential for exterior in flux.exteriors))
+    yield from _shifted(run, parts, threshold)
 
 
 def of_projection(

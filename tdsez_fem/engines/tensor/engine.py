@@ -17,7 +17,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg import slabs
-from ...linalg.layout import Vec
 from ...model.coefficient import PointFunction
 from ...model.system import System
 from ...operators import catalogue
@@ -152,14 +151,13 @@ class TensorOperators(Operators):
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(Shell(lambda block: block / gaps, gaps.shape))
 
-    def preconditioner(self, energy: float) -> Callable[[Vec, Vec], None]:
+    def preconditioner(self, energy: float) -> Callable[[Array], Array]:
         """(Λ − pole)⁻¹. The pole lies as far below Λ's spectrum as the energy is from its foot, and
         by a gap of Λ more, since the rest moves the levels by about so much."""
         # The gap from an axis's lowest mode to the next of the same parity.
         gap = max(np.ptp(np.sort(m.energies)[: 2 if m.parity else 3]) for m in self.basis.modes)
         pole = self._lowest - abs(energy - self._lowest) - gap - self.level_spacing
-        reciprocal = 1 / (self._diagonal - pole)
-        return Shell(lambda block: reciprocal * block, reciprocal.shape)
+        return partial(np.multiply, 1 / (self._diagonal.ravel() - pole))
 
     def step_solvers(self, hamiltonian: Hamiltonian, count: int) -> list[StepSolver]:
         """It keeps nothing that depends on the pole, so one serves them all."""
