@@ -1,9 +1,10 @@
 """The double quantum well in four cycles of 10 µm light, from absorbing photons to tunnelling.
 
 Each run is repeated with the wells' mass everywhere, to show what the barriers' own mass does.
+A detector in the barriers gives the spectrum of the electrons that the stronger fields set free.
 Last, with no field, an electron that starts in one well tunnels back and forth in a time h/ΔE.
 
-    python demos/dqw_driven.py [--small]        (fifteen seconds)
+    python demos/dqw_driven.py [--small]        (twenty seconds)
 """
 
 import sys
@@ -56,6 +57,29 @@ tz.echo(
 )
 assert error < 1e-5
 
+# Photoemission. The barriers set the electrons' mass, and the zero of their energy.
+wide = tz.eigenstates(double_well(0.092, 260 * nm), 6)
+emitted = {}
+for E0 in [1e-5] if SMALL else [1e-5, 2e-5]:
+    run = tz.propagate(
+        wide.system,
+        wide[0],
+        laser=tz.Pulse(frequency=0.00456, peak_field=E0, cycles=10),
+        dt=10,
+        method="magnus4",
+        absorber=tz.Absorber(width=220 * nm),
+        detector=tz.Detector(radius=40 * nm, k_max=0.075),
+        project=wide,
+        record=tz.Record(every=10),
+    )
+    emitted[E0] = electrons = tz.analysis.photoelectrons(run)
+    freed = tz.analysis.ionisation(run).probability[-1]
+    tz.echo(
+        f"At {E0 / kV_per_cm:.0f} kV/cm, {electrons.probability:.5f} reaches the detector, and "
+        f"{freed:.5f} has left the bound states."
+    )
+    assert abs(electrons.probability / freed - 1) < 0.01
+
 left = (states[0] - states[1]) / np.sqrt(2)
 period = 2 * np.pi / states.transition_energies[0, 1]
 free = tz.propagate(states.system, left, dt=period / 200, until=2.1 * period, method="pade22")
@@ -66,7 +90,7 @@ measured = 2 * np.diff(crossings).mean()
 tz.echo(f"Tunnelling period: {measured / ps:.6f} ps, against h/ΔE = {period / ps:.6f} ps.")
 assert abs(measured / period - 1) < 1e-5
 
-figure, axes = plt.subplots(2, 3, figsize=(15, 8), layout="constrained")
+figure, axes = plt.subplots(3, 3, figsize=(15, 11), layout="constrained")
 shown = FIELDS.index(4e-5)
 t, title = real[shown].time / ps, f"{FIELDS[shown] / kV_per_cm:.0f} kV/cm"
 for (name, series), dashes in zip(runs.items(), ("-", "--"), strict=True):
@@ -89,5 +113,12 @@ for ax in axes.flat[:5]:
     ax.legend(fontsize="small")
 tz.plot.series(free, "position", units=("nm", "ps"), ax=axes[1, 2])
 axes[1, 2].set_title("Tunnelling, with no field")
+for E0, electrons in emitted.items():
+    tz.plot.photoelectrons(electrons, decades=6, units="meV", ax=axes[2, 0])
+    tz.plot.photoelectrons(electrons, decades=6, per="photon", ax=axes[2, 1])
+    tz.plot.momenta(electrons, ax=axes[2, 2])
+    axes[2, 0].lines[-1].set_label(f"{E0 / kV_per_cm:.0f} kV/cm")
+axes[2, 0].legend(fontsize="small")
+axes[2, 0].set_title("Photoemission in ten cycles")
 tz.plot.save(figure, "results/dqw_driven.png")
 tz.echo("\nFigure: results/dqw_driven.png")

@@ -65,7 +65,11 @@ def test_a_free_packet_keeps_its_canonical_momenta(run, term, charge, mass, pote
     assert np.allclose(opened.surff.energy, data["k_x"] ** 2 / (2 * mass))
     assert all(a.shape == (1,) and a.dtype == np.float64 for a in attributes.values())
     expected = {"A_final": 0.5 * charge, "exterior_potential": -charge * potential, "radius": 10}
-    expected |= {"n_samples": 121, "n_surface_points": 2, "interior": float(term == "SurffInterior")}
+    expected |= {
+        "n_samples": 121,
+        "n_surface_points": 2,
+        "interior": float(term == "SurffInterior"),
+    }
     assert {name: attributes[name][0] for name in expected} == pytest.approx(expected)
 
 

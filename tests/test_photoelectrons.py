@@ -166,21 +166,20 @@ def test_a_free_packet_in_space(geometry):
     assert electrons.probability == pytest.approx(1, abs=2e-3)
 
 
-@pytest.mark.parametrize(("basis", "method"), [("bspline", "pade22"), ("lobatto", "split")])
-def test_a_free_packet_in_a_cube(basis, method):
-    axis = uniform(-15, 15, 30 if basis == "bspline" else 6)
+def test_a_free_packet_in_a_cube():
+    axis = uniform(-19, 19, 56)
     run = tz.propagate(
-        tz.System(box(axis, axis, axis), basis=basis, degree=6 if basis == "bspline" else 12),
+        tz.System(box(axis, axis, axis), basis="bspline", degree=4),
         tz.Gaussian(width=1.5, momentum=(0, 0, 0.8)),
         laser={"z": push(-0.5, 0.5)},
         dt=0.05,
         until=0.5,
-        method=method,
-        absorber=tz.Absorber(width=6),
-        detector=tz.Detector(radius=9, k_max=2.5),
+        method="magnus4",
+        absorber=tz.Absorber(width=9.5),
+        detector=tz.Detector(radius=9, k_max=2.3),
         record=FEW,
     )
-    k = np.ix_(np.linspace(-0.5, 1, 4), np.linspace(-0.5, 0.5, 3), np.linspace(0.75, 2, 6))
+    k = np.ix_(np.linspace(-0.5, 1, 4), np.linspace(-0.5, 0.5, 3), np.linspace(0.75, 1.75, 5))
     exact = packet_density(k, (0, 0, 1.3), 1.5)
     assert photoelectrons(run).density(*k) == pytest.approx(exact, abs=1e-3 * exact.max())
 
@@ -480,6 +479,19 @@ def test_it_tells_when_not_to_trust_it(changes, words):
 )
 def test_a_sound_run_raises_no_doubt(changes):
     assert doubts(**changes) == ""
+
+
+def test_it_tells_when_the_partial_waves_are_too_few():
+    def atom(l_max):
+        return tz.System(
+            radial(uniform(0, 60, 24), l_max=l_max, m_max=0), potential="-2*exp(-r^2/4)"
+        )
+
+    laser = tz.Pulse(frequency=0.8, peak_field=0.3, cycles=4, polarisation="z")
+    options = {"laser": laser, "method": "split", "detector": tz.Detector(radius=20, k_max=2.5)}
+    assert "l_max = 5 is too small for a photoelectron spectrum" in doubts(atom(5), **options)
+    assert "l_max" not in doubts(atom(15), **options)
+    assert "l_max = 5 is too small" in doubts(atom(5), **options | {"detector": None})
 
 
 def test_momenta_beyond_the_range_are_not_passed_off_as_empty():

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..detection.exterior import Exterior, Face, on_rays, wall_behind
 from ..detection.placement import wall_of
+from ..meshes.radial import RadialMesh
 from ..meshes.resolution import greatest_phase
 from ..model.absorber import Absorber, absorbing_faces_of
 from ..model.coefficient import Points
@@ -56,6 +57,9 @@ def doubts(plan: Plan, detector: Detector, exteriors: Mapping[Face, Exterior]) -
             f"the cells cannot carry momenta up to the detector's k_max = {detector.k_max:g}, but "
             f"only to about {carried:.3g}. Lower k_max, or use more cells or a higher degree"
         )
+    if plan.schedule.gauge == "length":
+        times, field = plan.schedule.times, plan.schedule.at_times.field
+        yield from too_few_waves(system, times, field, detector.k_max / lightest, radius)
     dt = plan.schedule.times[1] - plan.schedule.times[0]
     if detector.k_max**2 / (2 * lightest) * dt > _LONGEST_TURN:
         yield (
@@ -68,6 +72,32 @@ def doubts(plan: Plan, detector: Detector, exteriors: Mapping[Face, Exterior]) -
             f"{name} is still on when the run ends, and the detector's end term takes it to stop "
             "there at once. Run until it is over"
         )
+
+
+def too_few_waves(
+    system: System, times: Array, field: Array, speed: float, radius: float
+) -> Iterator[str]:
+    """In the length gauge an electron at r has the factor exp(iA·r), whose l reach up to A r.
+
+    At 800 nm, an l_max a tenth below that made the end of hydrogen's plateau four times too high.
+
+    Args:
+        speed: That of the fastest electrons that matter. They matter out to the radius.
+    """
+    if not isinstance(mesh := system.mesh, RadialMesh) or not field.any():
+        return
+    A = np.cumsum(field * np.gradient(times)[:, None], axis=0)
+    strength = np.linalg.norm(field, axis=1)
+    first_freed = times[np.argmax(strength >= strength.max() / 2)]
+    r = np.clip(speed * (times - first_freed), 0, radius)
+    for name, limit, part in ("l_max", mesh.l_max, A), ("m_max", mesh.m_max, A[:, :2]):
+        needed = np.max(r * np.linalg.norm(part, axis=1))
+        if needed > 1 and limit < needed + 2 and (name == "l_max" or limit < mesh.l_max):
+            yield (
+                f"{name} = {limit} is too small for a photoelectron spectrum: on their way out, the "
+                f"electrons are turned through angular momenta of up to {needed:.0f}. Use {name} = "
+                f"{1.15 * needed + 6:.0f} or more, or gauge='velocity'"
+            )
 
 
 def momentum_carried(system: System, radius: float) -> float:

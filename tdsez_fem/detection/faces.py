@@ -84,12 +84,17 @@ class Faces(Surface):
         factor = (2 * np.pi) ** (-self.dimension / 2)
         if self.axes == 3:
             return factor * self._plane_by_plane(samples, momenta)
-        return factor * (samples.reshape(len(samples), -1) @ self._kernel(self.faces, momenta).T)
-
-    def _kernel(self, faces: tuple[Face, ...], momenta: Array) -> Array:
-        """What multiplies each entry of a sample in one or two axes, as [momentum, entry]."""
-        parts = []
         along = [self._wave(d, k, self._nodes(d)) for d, k in enumerate(momenta.T)]
+        kernel = self._kernel(self.faces, momenta, along)
+        return factor * (samples.reshape(len(samples), -1) @ kernel.T)
+
+    def _kernel(self, faces: tuple[Face, ...], momenta: Array, along: list[Array]) -> Array:
+        """What multiplies each entry of a sample in one or two axes, as [momentum, entry].
+
+        Args:
+            along: For each axis, its waves at its nodes.
+        """
+        parts = []
         for face in faces:
             normal = self._normal_factors(face, momenta[:, face.axis])
             if self.axes > 1:
@@ -99,23 +104,22 @@ class Faces(Surface):
 
     def _plane_by_plane(self, samples: Array, momenta: Array) -> Array:
         """In a cube. Momenta of one k_z share the sums along z, which leave a square's problem."""
-        count, n = len(samples), self.nodes
+        count, n, nodes = len(samples), self.nodes, self._nodes(0)
         levels, planes = np.unique(momenta[:, 2], return_inverse=True)
         members = np.split(np.argsort(planes, kind="stable"), np.cumsum(np.bincount(planes))[:-1])
-        sides, lids = samples[:, :4].reshape(count, -1, n), samples[:, 4:].reshape(count, 4, -1)
+        sides, lids = samples[:, :4].reshape(-1, n), samples[:, 4:].reshape(count, 4, -1)
         result = np.empty((count, len(momenta)), complex)
         at_once = max(_ENTRIES_AT_ONCE // (count * n * n), 1)
         for first in range(0, len(levels), at_once):
             k_z = levels[first : first + at_once]
-            on_sides = sides @ self._wave(2, k_z, self._nodes(2)).T  # [sample, entry, plane]
+            on_sides = (self._wave(2, k_z, nodes) @ sides.T).reshape(len(k_z), count, -1)
             of_lids = np.hstack([self._normal_factors(face, k_z) for face in self.faces[4:]])
-            on_lids = of_lids @ lids  # [sample, plane, node on x and y]
+            on_lids = (of_lids @ lids).reshape(count, len(k_z), n, n)
             for plane, own in enumerate(members[first : first + at_once]):
                 k = momenta[own, :2]
-                x, y = (self._wave(d, k[:, d], self._nodes(d)) for d in (0, 1))
-                over_lids = (x[:, :, None] * y[:, None, :]).reshape(len(k), -1)
-                result[:, own] = on_lids[:, plane] @ over_lids.T
-                result[:, own] += on_sides[..., plane] @ self._kernel(self.faces[:4], k).T
+                x, y = self._wave(0, k[:, 0], nodes), self._wave(1, k[:, 1], nodes)
+                result[:, own] = np.einsum("sxk,kx->sk", on_lids[:, plane] @ y.T, x)
+                result[:, own] += on_sides[plane] @ self._kernel(self.faces[:4], k, [x, y]).T
         return result
 
     def _normal_factors(self, face: Face, k: Array) -> Array:
@@ -131,7 +135,10 @@ class Faces(Surface):
         """One axis's factor of exp(−ik·r), as [momentum, place]. For ρ, its mean over the angle."""
         if self.azimuthal is not None and self._is_rho(axis):
             return np.asarray((-1j) ** self.azimuthal * special.jv(self.azimuthal, np.outer(k, x)))
-        return np.exp(-1j * np.outer(k, x))
+        if len(x) == 1:
+            return np.exp(-1j * np.outer(k, x))
+        half = np.exp(-1j * np.outer(k, x[: (len(x) + 1) // 2]))  # the nodes lie in pairs ±x
+        return np.hstack([half, half[:, : len(x) // 2][:, ::-1].conj()])
 
     def _nodes(self, axis: int) -> Array:
         return chebyshev.nodes(*self.span(axis), self.nodes)

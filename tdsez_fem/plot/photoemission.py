@@ -28,7 +28,7 @@ def photoelectrons(
     ax: Axes | None = None,
     save: Target | None = None,
 ) -> Figure:
-    """dP/dE against the energy. Grey covers the energies that are too low to be trusted.
+    """dP/dE against the energy. Grey covers the energies that are not `trusted`.
 
     Args:
         per: "U_p" or "photon", to count the energy in those. `up_to` is then counted so too.
@@ -38,7 +38,7 @@ def photoelectrons(
     unit = _energy_unit(result, per, units)
     energies = samples(result)
     values, floor = result.spectrum(energies), 10.0 ** -positive_number("decades", decades)
-    floor *= np.max(values[energies >= min(result.trusted_from, energies[-1])]) or 1.0
+    floor *= np.max(values[energies >= min(result.trusted[0], energies[-1])]) or 1.0
     if up_to is None:
         last = energies[np.flatnonzero(np.append(True, values[1:] >= floor))[-1]]
         up_to = min(1.05 * last, result.energy_max) / unit.size
@@ -49,8 +49,9 @@ def photoelectrons(
 
     (ax,) = canvas.panels(1, ax)
     ax.plot(energies[shown] / unit.size, values[shown] * unit.size, linewidth=1)
-    if result.trusted_from > 1e-3 * up_to * unit.size:
-        ax.axvspan(0, result.trusted_from / unit.size, color="0.9", zorder=0)
+    for lo, hi in (0, result.trusted[0] / unit.size), (result.trusted[1] / unit.size, up_to):
+        if hi - lo > 1e-3 * up_to:
+            ax.axvspan(lo, hi, color="0.9", zorder=0)
     least = max(floor, values[shown].min(initial=np.inf) / 2)
     ax.set(
         xlim=(0, up_to), xlabel=unit.label("energy"), ylabel=f"dP/dE (per {unit.name.rstrip('s')})"

@@ -7,7 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Array
+from ...checks.detector import momentum_carried
 from ...detection.exterior import Exterior
+from ...detection.faces import Faces
 from ...detection.flux import Flux
 from ...detection.sphere import Sphere
 from ...linalg import chebyshev
@@ -20,6 +22,7 @@ from .table import PHASE, tabulate, threshold_power
 # The degree of the harmonics rises until the last three hold so little of the amplitude: beside
 # that at the same size of the momentum, or beside the scale of the whole spectrum.
 _TOLERANCE, _FLOOR = 1e-4, 1e-6
+_IN_A_CUBE = 3e-4, 1e-4  # whose cells leave a trace of every degree, and where those cost most
 _FIRST_DEGREE = 8
 _SLIGHT_SHAKE = 0.5  # radians: k_max times the excursion
 _NO_FLUX = 1e-4  # of the greatest sample
@@ -39,7 +42,8 @@ def spectrum(run: Run, k_max: float | None) -> Photoelectrons:
     parts = [_part(each, k_max or flux.k_max, leaving, sign) for each, sign in _sides(flux)]
     doubts = [*flux.doubts, *trust.of_flux(run, flux, parts, leaving)]
     least = trust.least_trusted_energy(flux.exteriors), trust.least_absorbed_energy(run, flux)
-    return result_of(run, "flux", parts, max(least), doubts)
+    fastest = momentum_carried(run.system, flux.surface.radius)
+    return result_of(run, "flux", parts, (max(least), fastest), doubts)
 
 
 def _follows_tail(flux: Flux) -> bool:
@@ -114,12 +118,14 @@ class _Harmonics:
 
     def _refined(self, sizes: Array) -> Array:
         enough = chebyshev.degree_for_wave(sizes[-1] * self._reach)  # for any wave within reach
-        floors = _FLOOR * self._scale / sizes ** ((self._flux.surface.dimension - 1) / 2)
+        is_cube = isinstance(self._flux.surface, Faces) and self._flux.surface.axes == 3
+        tolerance, floor = _IN_A_CUBE if is_cube else (_TOLERANCE, _FLOOR)
+        floors = floor * self._scale / sizes ** ((self._flux.surface.dimension - 1) / 2)
         while True:
             grid = self.grid(self.degree)
             values = self._flux.on_spheres(sizes, grid)
             last = np.linalg.norm(values[:, grid.l > grid.l[-1] - 3], axis=1)
-            allowed = np.maximum(_TOLERANCE * np.linalg.norm(values, axis=1).max(), floors)
+            allowed = np.maximum(tolerance * np.linalg.norm(values, axis=1).max(), floors)
             if self.degree >= enough or np.all(last <= allowed):
                 return values
             self.degree = min(math.ceil(1.25 * self.degree) + 1, enough)

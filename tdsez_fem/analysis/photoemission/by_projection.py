@@ -64,7 +64,8 @@ def spectrum(run: Run, k_max: float | None) -> Photoelectrons:
         parts = [projection.part(wall) for wall in walls]
     exteriors = [wall.exterior for wall in walls]
     doubts = trust.of_projection(run, exteriors, parts, projection.line.norm, projection.free)
-    return result_of(run, "projection", parts, trust.least_trusted_energy(exteriors), list(doubts))
+    limits = trust.least_trusted_energy(exteriors), momentum_carried(system, np.inf)
+    return result_of(run, "projection", parts, limits, list(doubts))
 
 
 def _open_walls(system: System, k_max: float) -> list[Wall]:

@@ -33,8 +33,9 @@ class Photoelectrons:
     photon_energy: float | None
     """Of the run's laser, if it has one that oscillates. Likewise the next."""
     ponderomotive_energy: float | None
-    trusted_from: float
-    """The energy below which the potential's tail, or the absorber, may distort it by 5%."""
+    trusted: tuple[float, float]
+    """Two energies. Below the first, the potential's tail or the absorber may distort it by 5%.
+    Above the second, the cells get an electron's speed wrong by 1%."""
     doubts: tuple[str, ...]
     """The warnings that came with it."""
     _parts: Sequence[Part]
@@ -122,14 +123,17 @@ class Photoelectrons:
     def __repr__(self) -> str:
         text = f"Photoelectrons by {self.method}: {self.probability:.6g} up to k = {self.k_max:.4g}"
         text += f", with a mean energy of {mean_energy(self._parts):.4g} hartree"
-        if self.trusted_from > 1e-3 * mean_energy(self._parts):
-            text += f". It is rough below {self.trusted_from:.2g}"
+        if self.trusted[0] > 1e-3 * mean_energy(self._parts):
+            text += f". It is rough below {self.trusted[0]:.2g}"
+        if self.trusted[1] < self.energy_max * (1 - 1e-9):
+            text += f". The cells blur it above {self.trusted[1]:.2g}"
         return "\n".join([text, *(f"Doubt: {doubt}" for doubt in self.doubts)])
 
 
 def result_of(
-    run: Run, method: str, parts: Sequence[Part], trusted_from: float, doubts: Sequence[str]
+    run: Run, method: str, parts: Sequence[Part], limits: tuple[float, float], doubts: Sequence[str]
 ) -> Photoelectrons:
+    """`limits` are the least energy and the greatest momentum that can be trusted."""
     mesh, mass = run.system.mesh, min(part.mass for part in parts)
     photon = quiver = None
     if run.pulse and (swing := motion(run.pulse)).energy:
@@ -145,7 +149,7 @@ def result_of(
         plane="".join(mesh.directions[d] for d in strongest),
         photon_energy=photon,
         ponderomotive_energy=quiver,
-        trusted_from=trusted_from,
+        trusted=(limits[0], limits[1] ** 2 / (2 * max(part.mass for part in parts))),
         doubts=tuple(doubts),
         _parts=parts,
         _on_cylinder=len(mesh.directions) > mesh.frame.dimension,

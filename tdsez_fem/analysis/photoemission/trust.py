@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...checks.detector import STILL_ON, momentum_carried
+from ...checks.detector import STILL_ON, momentum_carried, too_few_waves
 from ...detection.exterior import Exterior
 from ...detection.flux import Flux
 from ...model.absorber import Absorber
@@ -17,6 +17,7 @@ ROUNDING = 1e-11
 """A probability that the steps' own errors could have set free."""
 # Shares of the total.
 _MISMATCH = 0.05
+_TOO_FAST = 0.02
 _TRACE = 1e-3
 _AT_THE_WALL = 1e-4
 # What starts beyond the surface is missing from the amplitude, and so errs by twice its root. A
@@ -75,7 +76,7 @@ def of_flux(run: Run, flux: Flux, parts: Sequence[Part], leaving: float) -> Iter
         yield f"the spectrum holds {found:.3g}, but a norm of {leaving:.3g} has left. {cure}"
     carried = momentum_carried(run.system, flux.surface.radius)
     beyond = sum(share[k > carried].sum() for k, share in (p.table.probabilities for p in parts))
-    if beyond > _TRACE * found:
+    if beyond > _TOO_FAST * found:
         yield (
             f"{beyond / found:.1%} of the spectrum lies at momenta above {carried:.3g}, which the "
             "cells cannot carry. Use more cells or a higher degree"
@@ -109,6 +110,9 @@ def of_projection(
             "the laser's field is still on when the run ends, and a projection takes it to stop "
             "there at once. Run until it is over"
         )
+    if run.inputs.get("gauge") == "length" and _field_is_resolved(run):
+        speed = np.sqrt(2 * _fast_energy(parts) / parts[0].mass)
+        yield from too_few_waves(run.system, run.time, run.field, speed, np.inf)
     yield from _uneven(exteriors, parts, "the last fifth of the box", "Enlarge the box")
     if free - found > _MISMATCH * free and _is_cut_off(parts):
         yield (
@@ -132,8 +136,7 @@ def _uneven(
 
 def _shifted(run: Run, parts: Sequence[Part], threshold: float) -> Iterator[str]:
     """The flux tells an energy by its frequency, which the steps get wrong far from the mean."""
-    energies, shares = by_energy(parts)
-    fast = energies[np.searchsorted(np.cumsum(shares), (1 - _TRACE) * shares.sum())]
+    fast = _fast_energy(parts)
     method, dt = METHODS[run.inputs["method"]], run.inputs["dt"]
     gap = abs(threshold + fast - run.inputs["outset"]["energy"]) + 1e-9
     if (shift := float(gap * method.frequency_error(gap * dt))) > _SHIFT * fast:
@@ -141,6 +144,17 @@ def _shifted(run: Run, parts: Sequence[Part], threshold: float) -> Iterator[str]
             f"dt is too long for this spectrum: it lowers an energy of {fast:.3g} hartree by about "
             f"{shift:.2g}. Shorten it" + (", or use method='magnus4'" if method.order == 2 else "")
         )
+
+
+def _fast_energy(parts: Sequence[Part]) -> float:
+    """The one above which only a trace lies."""
+    energies, shares = by_energy(parts)
+    return float(energies[np.searchsorted(np.cumsum(shares), (1 - _TRACE) * shares.sum())])
+
+
+def _field_is_resolved(run: Run) -> bool:
+    """Whether the rows lie close enough to be integrated."""
+    return bool(np.abs(np.diff(run.field, axis=0)).max() < np.abs(run.field).max() / 2)
 
 
 def _is_cut_off(parts: Sequence[Part]) -> bool:

@@ -1,0 +1,69 @@
+"""The attoclock: a short circular pulse frees an electron at its peak, and flings it sideways.
+
+With nothing else to act on it, the electron would end with the momentum −A of that moment. The pull
+of the ion turns it further, in the sense of the field, and that angle has been read as a time of
+tunnelling. A well of short range and the same binding energy shows next to none: L. Torlina et al.,
+Nature Physics 11, 503 (2015).
+
+    python demos/attoclock.py [--small]        (four minutes)
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import tdsez_fem as tz
+from tdsez_fem.units import W_per_cm2, fs, nm
+
+SMALL = "--small" in sys.argv
+POTENTIALS = {"hydrogen": "-1/r", "a Yukawa well": "-1.9083*exp(-r)/r"}  # both bind by ½ hartree
+wavelength, radius, l_max = (120 * nm, 70, 8) if SMALL else (800 * nm, 45, 54)
+pulse = tz.Pulse(
+    wavelength=wavelength, intensity=2e14 * W_per_cm2, cycles=2, ellipticity=1, polarisation="xy"
+)
+
+
+def photoelectrons(potential):
+    r = tz.meshes.strong_field(0, radius + 25, energy=1.8, degree=8, finest=1, growth=3)
+    atom = tz.System(tz.meshes.radial(r, l_max=l_max), potential=potential)
+    run = tz.propagate(
+        atom,
+        tz.eigenstates(atom, 1)[0],
+        laser=pulse,
+        dt=0.15,
+        method="split",
+        absorber=tz.Absorber(width=25),
+        detector=tz.Detector(radius=radius, k_max=2),
+        record=tz.Record(every=20, observables=["norm"]),
+    )
+    return tz.analysis.photoelectrons(run)
+
+
+# Angles are counted from −A at the pulse's peak, in the sense in which the field turns.
+peak = (pulse.start + pulse.end) / 2
+drift = -pulse.vector_potential(peak)[:2] @ [1, 1j]
+before, after = pulse.field(peak + np.array([-1, 1]))[:, :2] @ [1, 1j]
+sense = np.sign(np.angle(after / before))
+angles, sizes = np.radians(np.arange(-90, 90, 0.25)), np.linspace(0.2, 1.8, 81)
+momenta = np.outer(sizes, drift / abs(drift) * np.exp(1j * sense * angles))
+
+figure, axes = plt.subplots(1, 2, figsize=(12, 5), layout="constrained")
+offsets = []
+for ax, (name, potential) in zip(axes, POTENTIALS.items(), strict=True):
+    electrons = photoelectrons(potential)
+    by_angle = sizes @ electrons.density(momenta.real, momenta.imag, 0)
+    offsets.append(offset := angles[by_angle.argmax()])
+    tz.echo(
+        f"From {name}, {electrons.probability:.3g} is freed. The peak is turned by "
+        f"{np.degrees(offset):.1f}°, which the field takes {1000 * offset / pulse.frequency / fs:.0f} as for."
+    )
+    tz.plot.momenta(electrons, decades=None, up_to=1.6, ax=ax)
+    for angle, dashes in (0, "--"), (offset, "-"):
+        end = 1.6 * drift / abs(drift) * np.exp(1j * sense * angle)
+        ax.plot([0, end.real], [0, end.imag], dashes, color="white", linewidth=0.8)
+    ax.set_title(f"{name}: {np.degrees(offset):.1f}° from −A")
+assert offsets[0] > np.radians(5) and abs(offsets[1]) < offsets[0] / 4
+
+tz.plot.save(figure, "results/attoclock.png")
+tz.echo("Figure: results/attoclock.png")
