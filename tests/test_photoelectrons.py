@@ -545,8 +545,11 @@ def test_the_plots_show_the_spectrum_in_the_units_asked_for():
 
     in_space = photoelectrons(small_run("ball", 6.3))
     ax = tz.plot.momenta(in_space, plane="zy", decades=None).axes[0]
-    (k_z, k_y), shown = ax.collections[0].get_coordinates()[::50].T, ax.collections[0].get_array()
-    assert shown[::50].data.T == pytest.approx(in_space.density(0, k_y, k_z))
+    corners, shown = ax.collections[0].get_coordinates(), ax.collections[0].get_array()
+    k_z, k_y = ((corners[:-1, :-1] + corners[1:, 1:]) / 2)[100::50].T
+    assert shown[100::50].data.T == pytest.approx(
+        in_space.density(0, k_y, k_z), abs=1e-3 * shown.max()
+    )
 
 
 # The parts

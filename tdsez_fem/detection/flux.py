@@ -1,9 +1,9 @@
 """What a detector has recorded of a finished run, and the amplitudes b(k) that follow from it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Array
 from .directions import Grid
@@ -14,9 +14,9 @@ from .surface import Surface
 from .volkov import FreeMotion
 
 _ENTRIES_AT_ONCE = 2_000_000
-_WORTH_MODES = 150  # directions
-_TRIALS = 240  # momenta, from which the modes are found
-_LEFT_OUT = 1e-10
+_FIRST_TRIALS = 100
+_WORTH_TRIALS = 20  # momenta that are wanted, for each trial
+_LEFT_OUT = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,25 +64,23 @@ class Flux:
         if self.surface.dimension > self.motion.B.shape[1]:  # on a cylinder
             directions = directions[..., [0, 2]]
         along = np.inner(self.excursions, directions)  # [time, *directions]
-        turns = np.exp(1j * np.outer(energies, self.motion.elapsed - self.duration / 2))
-        modes = _modes(sizes, along)
+        times = (self.motion.elapsed - self.duration / 2).reshape(-1, *[1] * (along.ndim - 1))
+        samples, kept = _fewer_terms(self.samples, times[:-1] / (2 * mass), along[:-1], sizes)
+        # The end term is one more sample, at the last time. It differs from size to size.
+        times, along = (values[np.append(kept, -1)] for values in (times, along))
+        samples = np.concatenate([samples, np.zeros((1, *self.surface.shape))])
+        after = self.end.samples_at(exterior.potential + energies) if self.end else None
 
-        def terms() -> Iterator[Array]:
-            """For each size, the samples. The end term is one more, at the last time."""
-            samples = np.concatenate([self.samples, np.zeros((1, *self.surface.shape))])
-            after = self.end.samples_at(exterior.potential + energies) if self.end else None
-            for n in range(len(sizes)):
-                if after is not None:
-                    samples[-1] = self._at_the_end(after[n])
-                yield samples if modes is None else np.tensordot(modes.T * turns[n], samples, 1)
+        def with_end_term(n: int) -> Array:
+            if after is not None:
+                samples[-1] = self._at_the_end(after[n])
+            return samples
 
-        result = []
-        for n, integrals in enumerate(self.surface.integrals(sizes, terms(), exterior, grid)):
-            shaking = np.exp(1j * sizes[n] * along)
-            if modes is None:
-                result.append(np.tensordot(turns[n], shaking * integrals, 1))
-            else:
-                result.append(np.sum(np.tensordot(modes.T.conj(), shaking, 1) * integrals, axis=0))
+        each = self.surface.integrals(sizes, map(with_end_term, range(len(sizes))), exterior, grid)
+        result = [
+            np.sum(np.exp(1j * (energy * times + k * along)) * integrals, axis=0)
+            for k, energy, integrals in zip(sizes, energies, each, strict=True)
+        ]
         return 0.5j / mass * grid.expand(np.array(result))
 
     def at(self, momenta: Array) -> tuple[Array, Array]:
@@ -127,16 +125,21 @@ class Flux:
         return f"Flux through a surface at {self.surface.radius:g} bohr, up to k = {self.k_max:g}"
 
 
-def _modes(sizes: Array, along: Array) -> Array | None:
-    """A few orthonormal columns that span exp(i size along) as functions of the time, if any do.
+def _fewer_terms(samples: Array, rates: Array, along: Array, sizes: Array) -> tuple[Array, Array]:
+    """The same time integral over some of the samples' times, which are returned too.
 
-    The samples can then be summed over the time before the many directions are gone through.
+    Over a narrow range of momenta, exp(i (k² rate + k along)) at a few times determines it at all
+    the others. A QR factorisation with pivoting finds those, from its values at trial momenta.
     """
-    along = along.reshape(len(along), -1)
-    if along.shape[1] < _WORTH_MODES:
-        return None
-    random = np.random.default_rng(0)
-    trials = random.choice(sizes, _TRIALS) * along[:, random.integers(along.shape[1], size=_TRIALS)]
-    columns, weights, _ = np.linalg.svd(np.exp(1j * trials), full_matrices=False)
-    count = np.count_nonzero(weights > _LEFT_OUT * weights[0])
-    return columns[:, :count] if count < min(len(along), _TRIALS) / 2 else None
+    along, random, count = along.reshape(len(along), -1), np.random.default_rng(0), _FIRST_TRIALS
+    while along.shape[1] * len(sizes) >= _WORTH_TRIALS * count and count < 2 * len(samples):
+        k, directions = random.choice(sizes, count), random.integers(along.shape[1], size=count)
+        trials = np.exp(1j * (np.outer(k**2, rates) + k[:, None] * along[:, directions].T))
+        R, order = linalg.qr(trials, mode="r", pivoting=True)
+        rank = np.count_nonzero(np.abs(R.diagonal()) > _LEFT_OUT * abs(R[0, 0]))
+        if rank <= 0.6 * count:  # with trials to spare, it holds between them too
+            weights = np.empty((rank, len(samples)), complex)
+            weights[:, order] = linalg.solve_triangular(R[:rank, :rank], R[:rank])
+            return np.tensordot(weights, samples, 1), order[:rank]
+        count *= 2
+    return samples, np.arange(len(samples))

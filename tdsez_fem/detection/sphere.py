@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..linalg import chebyshev
 from ..model.system import System
 from ..spaces.harmonics import Waves
 from ..spaces.radial import RadialSpace
@@ -114,7 +113,8 @@ def sphere_for(basis: "Basis", radius: float, A: Array, push: float) -> Sphere:
         push: The greatest momentum by which a state is shifted on its way into that gauge.
     """
     l, m = _occupied(basis)[1]
-    l_max = int(l.max()) + chebyshev.degree_for_wave(push * radius) + 1
+    # The shift reaches a little beyond l + push R, but only from the last waves, which are faint.
+    l_max = int(l.max() + 1 + push * radius + 3 * (push * radius) ** (1 / 3) + 1)
     return Sphere(radius, l_max, None if A[:, :2].any() else tuple(np.unique(m).tolist()))
 
 

@@ -13,7 +13,7 @@ from . import canvas
 from .canvas import Target
 from .labels import Scales, Unit, UnitNames
 
-_ANGLES = np.linspace(0, 2 * np.pi, 361)
+_ANGLES = np.radians(np.arange(0, 360, 0.75))
 _RINGS = 500
 _MOST_POINTS = 4000
 
@@ -85,7 +85,8 @@ def momenta(
         peaks = on_circles(result, k, directions).max(axis=1)
         up_to = 1.05 * k[np.flatnonzero(peaks >= share * peaks.max())[-1]]
     up_to = min(positive_number("up_to", up_to), result.k_max)
-    k = up_to * np.linspace(0.002, 1, _MOST_POINTS if on_a_line else _RINGS)
+    count = _MOST_POINTS if on_a_line else _RINGS
+    k = up_to * (np.arange(count) + 0.5) / count
     density = on_circles(result, k, directions)  # [size, direction]
     peak = density.max() or 1.0
 
@@ -97,10 +98,9 @@ def momenta(
             ax.set(yscale="log", ylim=(share * peak, 3 * peak))
         return canvas.finish(ax, save)
     norm = Normalize(0, peak) if decades is None else LogNorm(share * peak, peak, clip=True)
-    x, y = np.outer(k, np.cos(_ANGLES)), np.outer(k, np.sin(_ANGLES))
-    image = ax.pcolormesh(
-        x, y, density, norm=norm, cmap="magma", shading="gouraud", rasterized=True
-    )
+    rims, spokes = np.linspace(0, up_to, count + 1), np.append(_ANGLES, 2 * np.pi) - _ANGLES[1] / 2
+    x, y = np.outer(rims, np.cos(spokes)), np.outer(rims, np.sin(spokes))
+    image = ax.pcolormesh(x, y, density, norm=norm, cmap="magma", rasterized=True)
     canvas.colour_bar(image, [ax], "density of momenta (a.u.)")
     first, second = list(plane or result.plane)
     ax.set(xlabel=f"$k_{first}$ (a.u.)", ylabel=f"$k_{second}$ (a.u.)", aspect="equal")

@@ -12,6 +12,7 @@ from ...detection.exterior import Exterior
 from ...detection.faces import Faces
 from ...detection.flux import Flux
 from ...detection.sphere import Sphere
+from ...detection.surface import Surface
 from ...linalg import chebyshev
 from ...results.run import Run
 from . import trust
@@ -21,8 +22,9 @@ from .table import PHASE, tabulate, threshold_power
 
 # The degree of the harmonics rises until the last three hold so little of the amplitude: beside
 # that at the same size of the momentum, or beside the scale of the whole spectrum.
-_TOLERANCE, _FLOOR = 1e-4, 1e-6
-_IN_A_CUBE = 3e-4, 1e-4  # whose cells leave a trace of every degree, and where those cost most
+# Both are coarser where the directions are many, and most where the cells of a cube leave a trace
+# of every degree.
+_IN_A_PLANE, _ON_A_SPHERE, _IN_A_CUBE = (1e-4, 1e-6), (1e-4, 3e-5), (3e-4, 1e-4)
 _FIRST_DEGREE = 8
 _SLIGHT_SHAKE = 0.5  # radians: k_max times the excursion
 _NO_FLUX = 1e-4  # of the greatest sample
@@ -118,8 +120,7 @@ class _Harmonics:
 
     def _refined(self, sizes: Array) -> Array:
         enough = chebyshev.degree_for_wave(sizes[-1] * self._reach)  # for any wave within reach
-        is_cube = isinstance(self._flux.surface, Faces) and self._flux.surface.axes == 3
-        tolerance, floor = _IN_A_CUBE if is_cube else (_TOLERANCE, _FLOOR)
+        tolerance, floor = _tolerances(self._flux.surface)
         floors = floor * self._scale / sizes ** ((self._flux.surface.dimension - 1) / 2)
         while True:
             grid = self.grid(self.degree)
@@ -129,3 +130,10 @@ class _Harmonics:
             if self.degree >= enough or np.all(last <= allowed):
                 return values
             self.degree = min(math.ceil(1.25 * self.degree) + 1, enough)
+
+
+def _tolerances(surface: Surface) -> tuple[float, float]:
+    if isinstance(surface, Sphere):
+        return _IN_A_PLANE if surface.orders else _ON_A_SPHERE
+    assert isinstance(surface, Faces)
+    return _IN_A_CUBE if surface.axes == 3 else _IN_A_PLANE
