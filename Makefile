@@ -29,6 +29,7 @@ bench: setup
 	$(BIN)/python benchmarks/three_dimensions.py
 	$(BIN)/python benchmarks/partial_waves.py
 	$(BIN)/python benchmarks/split_method.py
+	$(BIN)/python benchmarks/photoelectrons.py
 	$(BIN)/python benchmarks/scaling.py 1 2 --threads 1 2
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/whole_scripts.py h2plus_3d

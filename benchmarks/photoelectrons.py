@@ -75,7 +75,9 @@ def line():
 def _plane(name, basis, cycles, **options):
     axis = strong_field(-40, 40, energy=1.6, degree=7, finest=1.5)
     atom = tz.System(box(axis, axis), potential="-2*exp(-(x^2 + y^2)/2)", basis=basis, degree=7)
-    options["laser"] = tz.Pulse(frequency=0.3, peak_field=0.1, cycles=cycles, ellipticity=1)
+    options["laser"] = tz.Pulse(
+        frequency=0.3, peak_field=0.1, cycles=cycles, ellipticity=1, polarisation="xy"
+    )
     cost(name, atom, tz.Detector(radius=18, k_max=2), absorber=tz.Absorber(width=20), **options)
 
 
@@ -87,11 +89,17 @@ def plane():
 
 def waves():
     options = {"absorber": tz.Absorber(width=30), "dt": 0.1, "method": "split"}
-    pulse = partial(tz.Pulse, frequency=0.3, peak_field=0.06, cycles=6)
+    pulse = partial(tz.Pulse, frequency=0.4, peak_field=0.08, cycles=8)
     detector = tz.Detector(radius=90, k_max=1.6)
     atom = hydrogen(120, 26, 1.6)
     cost("partial waves, linear", atom, detector, 3, laser=pulse(polarisation="z"), **options)
-    cost("partial waves, circular", atom, detector, laser=pulse(ellipticity=1), **options)
+    cost(
+        "partial waves, circular",
+        atom,
+        detector,
+        laser=pulse(ellipticity=1, polarisation="xy"),
+        **options,
+    )
 
 
 def cube():
@@ -99,7 +107,9 @@ def cube():
     atom = tz.System(
         box(axis, axis, axis), potential="-3*exp(-(x^2 + y^2 + z^2)/3)", basis="lobatto", degree=7
     )
-    options = {"laser": tz.Pulse(frequency=1.8, peak_field=0.2, cycles=8, ellipticity=1)}
+    options = {
+        "laser": tz.Pulse(frequency=1.8, peak_field=0.2, cycles=8, ellipticity=1, polarisation="xy")
+    }
     options |= {"absorber": tz.Absorber(width=10), "dt": 0.04, "method": "split"}
     cost("3D box, eight circular cycles, split", atom, tz.Detector(radius=9, k_max=2), **options)
 

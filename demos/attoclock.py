@@ -5,7 +5,7 @@ of the ion turns it further, in the sense of the field, and that angle has been 
 tunnelling. A well of short range and the same binding energy shows next to none: L. Torlina et al.,
 Nature Physics 11, 503 (2015).
 
-    python demos/attoclock.py [--small]        (four minutes)
+    python demos/attoclock.py [--small]        (two minutes)
 """
 
 import sys
