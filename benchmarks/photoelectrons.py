@@ -1,6 +1,6 @@
 """Photoelectron spectra: their accuracy at full size, and what a detector adds to a run.
 
-python benchmarks/photoelectrons.py [CASE]        (ten minutes)
+python benchmarks/photoelectrons.py [CASE]        (a quarter of an hour)
 """
 
 from functools import partial
@@ -55,13 +55,13 @@ def from_2p():
 def cost(name, system, detector, repeats=1, **options):
     """The same run without a detector and with one, in turn. Every default series is recorded."""
     run = partial(tz.propagate, system, tz.eigenstates(system, 1)[0], **options)
-    run(until=2 * options["dt"], laser={axis: 1e-9 for axis in system.mesh.directions})
+    run(until=2 * options["dt"], laser=dict.fromkeys(system.mesh.directions, 1e-09))
     pairs = [(timed(run), timed(partial(run, detector=detector))) for _ in range(repeats)]
     without, watched = np.min([[seconds for seconds, _ in pair] for pair in pairs], axis=0)
     last = pairs[-1][1][1]
     analysis, _ = timed(partial(photoelectrons, last))
     kept = f"{last.flux.samples.nbytes / 1e6:.2g} MB"
-    report(name, without, f"+{watched / without - 1:.0%} for {kept}; analysis {analysis:.2g} s")
+    report(name, without, f"{watched / without - 1:+.0%} for {kept}; analysis {analysis:.2g} s")
 
 
 def line():

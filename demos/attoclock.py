@@ -17,7 +17,7 @@ import tdsez_fem as tz
 from tdsez_fem.units import W_per_cm2, fs, nm
 
 SMALL = "--small" in sys.argv
-# Both bind by ½ hartree. Hydrogen's tail fades out before the detector, by when it has done its work.
+# Both bind by ½ hartree. Hydrogen's tail fades out before the detector, once it has done its work.
 POTENTIALS = {"hydrogen": "-exp(-(r/29)^8)/r", "a Yukawa well": "-1.9083*exp(-r)/r"}
 wavelength, l_max = (120 * nm, 7) if SMALL else (800 * nm, 40)
 pulse = tz.Pulse(
@@ -57,7 +57,7 @@ for ax, (name, potential) in zip(axes, POTENTIALS.items(), strict=True):
     offsets.append(offset := angles[by_angle.argmax()])
     tz.echo(
         f"From {name}, {electrons.probability:.3g} is freed. The peak is turned by "
-        f"{np.degrees(offset):.1f}°, which the field takes {1000 * offset / pulse.frequency / fs:.0f} as for."
+        f"{np.degrees(offset):.1f}°, or {1000 * offset / pulse.frequency / fs:.0f} attoseconds."
     )
     tz.plot.momenta(electrons, decades=None, up_to=1.5, ax=ax)
     for angle, dashes in (0, "--"), (offset, "-"):

@@ -157,7 +157,7 @@ FinalTime = 5
 
 @pytest.mark.parametrize("charge", [-1, 1])
 def test_the_velocity_gauge_has_the_tables_of_its_own_wavefunction(run, charge):  # noqa: F811
-    """H = p²/2m + k x²/2 + s A p/m moves the ground state along a classical orbit, with its action."""
+    """H = p²/2m + k x²/2 + s A p/m moves the ground state along a classical orbit."""
     s, mass, k = -charge, 2.0, 0.25
     omega = np.sqrt(k / mass)
     lines = f"Gauge = velocity\nPolarization = x\nLaserX = 0.2*cos(t)\nMass = {mass}\n"

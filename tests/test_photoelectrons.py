@@ -442,12 +442,15 @@ def line(potential="-1/cosh(x)^2", cells=40, **options):
     ("changes", "words"),
     [
         ({"detector": tz.Detector(radius=40, k_max=2.5)}, "within the absorber"),
-        ({"laser": tz.Pulse(frequency=0.06, peak_field=0.06, cycles=2)}, "within the quiver radius"),
-        ({"system": line("-1/sqrt(x^2 + 2)"), "detector": tz.Detector(radius=8, k_max=2.5)}, "not flat"),
+        ({"laser": tz.Pulse(frequency=0.06, peak_field=0.06, cycles=2)}, "within the quiver"),
+        ({"system": line("-2/sqrt(x^2 + 8)")}, "the potential is not flat"),
         ({"system": line(mass="1 + abs(x)/100")}, "mass is not constant"),
-        ({"perturbations": [("x", "t < 9 ? 0.01*sin(t) : 0")]}, "profile of perturbations[0] is not"),
+        ({"perturbations": [("x", "t < 9 ? 0.01*sin(t) : 0")]}, "perturbations[0] is not flat"),
         ({"detector": tz.Detector(radius=15, k_max=7)}, "cells cannot carry momenta"),
-        ({"system": line(cells=80, degree=2), "laser": {"x": field(0.02, 2.5, 8)}, "until": 21}, "which the cells cannot"),
+        (
+            {"system": line(cells=80, degree=2), "laser": {"x": field(0.02, 2.5, 8)}, "until": 21},
+            "which the cells cannot carry",
+        ),
         ({"detector": tz.Detector(radius=15, k_max=0.9)}, "has left. Raise k_max"),
         ({"absorber": tz.Absorber(width=5)}, "the absorber reflects electrons below"),
         ({"until": 14}, "field is still on"),
@@ -461,7 +464,7 @@ def line(potential="-1/cosh(x)^2", cells=40, **options):
         ({"detector": None, "absorber": None, "until": 14}, "field is still on"),
         ({"detector": None, "absorber": None, "analysis": {"k_max": 0.9}}, "lies beyond k_max"),
     ],
-)  # fmt: skip
+)
 def test_it_tells_when_not_to_trust_it(changes, words):
     assert words in doubts(**changes)
 
@@ -547,8 +550,9 @@ def test_the_plots_show_the_spectrum_in_the_units_asked_for():
     ax = tz.plot.momenta(in_space, plane="zy", decades=None).axes[0]
     corners, shown = ax.collections[0].get_coordinates(), ax.collections[0].get_array()
     k_z, k_y = ((corners[:-1, :-1] + corners[1:, 1:]) / 2)[100::50].T
-    assert shown[100::50].data.T == pytest.approx(
-        in_space.density(0, k_y, k_z), abs=1e-3 * shown.max()
+    assert (
+        pytest.approx(in_space.density(0, k_y, k_z), abs=1e-3 * shown.max())
+        == shown[100::50].data.T
     )
 
 

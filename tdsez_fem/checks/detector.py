@@ -7,8 +7,6 @@ import numpy as np
 from ..arrays import Array
 from ..detection.exterior import Exterior, Face, on_rays, wall_behind
 from ..detection.placement import wall_of
-from ..meshes.radial import RadialMesh
-from ..meshes.resolution import greatest_phase
 from ..model.absorber import Absorber, absorbing_faces_of
 from ..model.coefficient import Points
 from ..model.detector import Detector
@@ -17,12 +15,12 @@ from ..model.system import System
 from ..operators.terms import Operator
 from ..runtime import parallel
 from .colours import colours
+from .outgoing import STILL_ON, momentum_carried, too_few_waves
 from .plan import Plan
 
 _UNEVEN_MASS = 1e-3
 _UNEVEN_PROFILE = 1e-3  # radians: the phase that a perturbation may vary by, beyond the surface
-STILL_ON = 1e-3  # of a signal's peak, after the end
-_FADED = 0.03  # likewise, in the last hundredth of the run
+_FADED = 0.03  # of a signal's peak, in the last hundredth of the run
 _LOOK_AHEAD = np.linspace(0.001, 0.1, 100)  # of the duration: where the signals must be over
 _GENEROUS = 1.5  # a k_max so far beyond what the cells carry does no harm if no electron is there
 _LONGEST_TURN = np.pi  # of a Volkov wave in a step. From 2π on, the spectrum repeats itself.
@@ -72,39 +70,6 @@ def doubts(plan: Plan, detector: Detector, exteriors: Mapping[Face, Exterior]) -
             f"{name} is still on when the run ends, and the detector's end term takes it to stop "
             "there at once. Run until it is over"
         )
-
-
-def too_few_waves(
-    system: System, times: Array, field: Array, speed: float, radius: float
-) -> Iterator[str]:
-    """In the length gauge an electron at r has the factor exp(iA·r), whose l reach up to A r.
-
-    At 800 nm, an l_max a tenth below that made the end of hydrogen's plateau four times too high.
-
-    Args:
-        speed: That of the fastest electrons that matter. They matter out to the radius.
-    """
-    if not isinstance(mesh := system.mesh, RadialMesh) or not field.any():
-        return
-    A = np.cumsum(field * np.gradient(times)[:, None], axis=0)
-    strength = np.linalg.norm(field, axis=1)
-    first_freed = times[np.argmax(strength >= strength.max() / 2)]
-    r = np.clip(speed * (times - first_freed), 0, radius)
-    for name, limit, part in ("l_max", mesh.l_max, A), ("m_max", mesh.m_max, A[:, :2]):
-        needed = np.max(r * np.linalg.norm(part, axis=1))
-        if needed > 1 and limit < needed + 2 and (name == "l_max" or limit < mesh.l_max):
-            yield (
-                f"{name} = {limit} is too small for a photoelectron spectrum: on their way out, the "
-                f"electrons are turned through angular momenta of up to {needed:.0f}. Use {name} = "
-                f"{1.15 * needed + 6:.0f} or more, or gauge='velocity'"
-            )
-
-
-def momentum_carried(system: System, radius: float) -> float:
-    """The greatest that the cells within a radius move at the right speed, to about 1%."""
-    mesh = system.mesh.frame
-    widest = max(mesh.widest_cell(d, 0.0, radius) for d in range(mesh.dimension))
-    return greatest_phase(system.order, system.basis) * 10 ** (0.5 / system.order) / widest
 
 
 def bare_faces(system: System, absorber: Absorber | None, faces: Collection[Face]) -> list[Face]:

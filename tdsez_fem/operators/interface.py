@@ -170,7 +170,7 @@ class Operators(ABC):
         """Tell SLEPc's spectral transformation how to solve with H₀ − shift M."""
 
     def preconditioner(self, energy: float) -> Callable[[Array], Array]:
-        """A cheap, positive stand-in for (H₀ − energy)⁻¹ on a vector, where `costly_inverse` is set."""
+        """A cheap, positive stand-in for (H₀ − energy)⁻¹, where `costly_inverse` is set."""
         raise NotImplementedError
 
     def to_state_dtype(self, values: Array) -> Array:

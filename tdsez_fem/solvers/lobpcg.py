@@ -28,32 +28,30 @@ def lowest(
     """
     block = _Block(operators)
     size = count + int(_GUARDS * count) + 4
-    X = block.orthonormal(block.smooth_noise(size), None)
-    HX, P, HP = block.times_H(X), X[:0], X[:0]
-    energies, mixtures = block.ritz(block.gram(X, HX), size)
-    X, HX, first = mixtures.T @ X, mixtures.T @ HX, None
+    # The search space, with orthonormal rows: the vectors, their last steps, and what is new.
+    S = block.orthonormal(block.smooth_noise(size), None)
+    HS, active, first = block.times_H(S), np.arange(0), None
 
     for _ in range(_MOST_ITERATIONS):
-        residuals = HX - energies[:, None] * X
+        energies, mixtures = block.ritz(block.gram(S, HS), size)
+        kept = np.hstack([mixtures, _steps(mixtures, active)]).T
+        S = kept @ S
+        HS = kept @ HS
+
+        residuals = HS[:size] - energies[:, None] * S[:size]
         errors = np.sqrt(operators.basis.total(np.vecdot(residuals, residuals)))
         first = first or errors.max()
         report(np.clip(np.log(errors[:count] / first) / np.log(tolerance / first), 0, 1).mean())
         if errors[:count].max() <= tolerance:
             break
-        # Each vector that is still moving adds its preconditioned residual to the search space.
+        # Each vector that is still moving adds its preconditioned residual.
         active = np.flatnonzero(errors > 0.3 * tolerance)
-        W = np.array([operators.preconditioner(energies[n])(residuals[n]) for n in active])
-        del residuals
-        S = np.vstack([X, P])
-        W = block.orthonormal(W, S)
-        S, HS = np.vstack([S, W]), np.vstack([HX, HP, block.times_H(W)])
-        del X, HX, P, HP, W
-
-        energies, mixtures = block.ritz(block.gram(S, HS), size)
-        steps = _steps(mixtures, active)
-        X, HX, P, HP = mixtures.T @ S, mixtures.T @ HS, steps.T @ S, steps.T @ HS
-        del S, HS
-    return X[:count][errors[:count] <= tolerance]
+        for n in active:
+            residuals[n] = operators.preconditioner(energies[n])(residuals[n])
+        new = block.orthonormal(residuals[active], S)
+        S = np.vstack([S, new])
+        HS = np.vstack([HS, block.times_H(new)])
+    return S[:count][errors[:count] <= tolerance]
 
 
 def _steps(mixtures: Array, active: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Array
-from ...checks.detector import momentum_carried
+from ...checks.outgoing import momentum_carried
 from ...detection.exterior import Exterior
 from ...detection.faces import Faces
 from ...detection.flux import Flux

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...checks.detector import momentum_carried
+from ...checks.outgoing import momentum_carried
 from ...detection import placement
 from ...detection.coulomb import coulomb_waves
 from ...detection.directions import BothWays, SphereGrid

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...checks.detector import STILL_ON, momentum_carried, too_few_waves
+from ...checks.outgoing import STILL_ON, momentum_carried, too_few_waves
 from ...detection.exterior import Exterior
 from ...detection.flux import Flux
 from ...model.absorber import Absorber

@@ -39,6 +39,7 @@ _WAVE_FACTORS = 145  # likewise for each entry in a row of the bands, with their
 _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
 _DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
 _DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
+_BLOCK, _MANY = 80, 24  # the same for the blocks in which so many states or more are sought
 _WAVE_STATE = 32  # for each unknown of a state on a radial mesh
 _PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
 _DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
@@ -237,7 +238,7 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
         search = solver + _states(work.sought, size, _STATE)
     else:  # Davidson takes one combination of parities at a time
         share = 0.5 ** len(mirrors)
-        each = _DAVIDSON_STATE + _DAVIDSON_BASIS * share
+        each = _DAVIDSON_STATE + (_BLOCK if work.sought >= _MANY else _DAVIDSON_BASIS) * share
         search = share * solver + _states(work.sought, size, each)
 
     series, pure = work.series, len(mirrors - work.mixed)  # `pure` axes keep one parity
