@@ -19,14 +19,14 @@ from tdsez_fem.units import W_per_cm2, fs, nm
 SMALL = "--small" in sys.argv
 # Both bind by ½ hartree. Hydrogen's tail fades out before the detector, once it has done its work.
 POTENTIALS = {"hydrogen": "-exp(-(r/29)^8)/r", "a Yukawa well": "-1.9083*exp(-r)/r"}
-wavelength, l_max = (120 * nm, 7) if SMALL else (800 * nm, 40)
+wavelength, l_max, layer = (170 * nm, 9, 70) if SMALL else (800 * nm, 40, 25)
 pulse = tz.Pulse(
     wavelength=wavelength, intensity=1e14 * W_per_cm2, cycles=2, ellipticity=1, polarisation="xy"
 )
 
 
 def photoelectrons(potential):
-    r = tz.meshes.strong_field(0, 65, energy=1.8, degree=8, finest=1, growth=3)
+    r = tz.meshes.strong_field(0, 40 + layer, energy=1.8, degree=8, finest=1, growth=3)
     atom = tz.System(tz.meshes.radial(r, l_max=l_max), potential=potential)
     run = tz.propagate(
         atom,
@@ -34,7 +34,7 @@ def photoelectrons(potential):
         laser=pulse,
         dt=0.15,
         method="split",
-        absorber=tz.Absorber(width=25),
+        absorber=tz.Absorber(width=layer),
         detector=tz.Detector(radius=40, k_max=1.8),
         record=tz.Record(every=20, observables=["norm"]),
     )
@@ -64,7 +64,7 @@ for ax, (name, potential) in zip(axes, POTENTIALS.items(), strict=True):
         end = 1.5 * drift / abs(drift) * np.exp(1j * sense * angle)
         ax.plot([0, end.real], [0, end.imag], dashes, color="white", linewidth=0.8)
     ax.set_title(f"{name}: {np.degrees(offset):.1f}° from −A")
-assert offsets[0] > np.radians(5) and abs(offsets[1]) < offsets[0] / (2 if SMALL else 10)
+assert offsets[0] > np.radians(5) and abs(offsets[1]) < offsets[0] / 10
 
 tz.plot.save(figure, "results/attoclock.png")
 tz.echo("Figure: results/attoclock.png")

@@ -215,6 +215,7 @@ def _apply(deck: Deck, entry: Entry) -> None:
     if name == "FieldTerm":  # its lines add up, and those of the command replace the deck's
         kept = [e for e in deck.field_terms if entry.place != OVERRIDE or e.place == OVERRIDE]
         deck.field_terms = [*kept, entry] if entry.value else kept
+        deck.settings[name] = entry.value
         deck.given.setdefault(name, entry)
         return
     old = values.number if name in keys.OLD_CONSTANTS else values.verbatim

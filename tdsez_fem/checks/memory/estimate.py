@@ -39,7 +39,8 @@ _WAVE_FACTORS = 145  # likewise for each entry in a row of the bands, with their
 _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
 _DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
 _DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
-_BLOCK, _MANY = 80, 24  # the same for the blocks in which so many states or more are sought
+# The same for LOBPCG, which takes so many states or more, in blocks of so many entries at most.
+_BLOCK, _MANY, _MOST_IN_BLOCK = 80, 24, 2.5e7
 _WAVE_STATE = 32  # for each unknown of a state on a radial mesh
 _PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
 _DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
@@ -238,7 +239,8 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
         search = solver + _states(work.sought, size, _STATE)
     else:  # Davidson takes one combination of parities at a time
         share = 0.5 ** len(mirrors)
-        each = _DAVIDSON_STATE + (_BLOCK if work.sought >= _MANY else _DAVIDSON_BASIS) * share
+        in_blocks = _MANY <= work.sought <= _MOST_IN_BLOCK / (size * share**2)
+        each = _DAVIDSON_STATE + (_BLOCK if in_blocks else _DAVIDSON_BASIS) * share
         search = share * solver + _states(work.sought, size, each)
 
     series, pure = work.series, len(mirrors - work.mixed)  # `pure` axes keep one parity
