@@ -142,8 +142,11 @@ def test_a_free_packet_in_a_plane(basis, engine, method, gauge):
     assert photoelectrons(run).density(*k) == pytest.approx(exact, abs=1e-3 * exact.max())
 
 
-@pytest.mark.parametrize("geometry", ["cylinder", "radial", "radial across"])
-def test_a_free_packet_in_space(geometry):
+@pytest.mark.parametrize(
+    ("geometry", "gauge"),
+    [("cylinder", "length"), ("radial", "velocity"), ("radial across", "length")],
+)
+def test_a_free_packet_in_space(geometry, gauge):
     laser, momentum, final = {"z": push(0.4, 1)}, (0, 0, 1.9), (0, 0, 1.5)
     if geometry == "radial across":
         laser, final = {"x": push(-0.3, 1), **laser}, (0.3, 0, 1.5)
@@ -153,6 +156,7 @@ def test_a_free_packet_in_space(geometry):
         tz.System(mesh, basis="lobatto", degree=7),
         tz.Gaussian(width=1.5, momentum=momentum),
         laser=laser,
+        gauge=gauge,
         dt=0.05,
         until=1,
         method="split",

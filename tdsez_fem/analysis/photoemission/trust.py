@@ -57,6 +57,7 @@ def of_flux(run: Run, flux: Flux, parts: Sequence[Part], leaving: float) -> Iter
             f"{flux.initially_outside:.2g} of the initial state lay beyond the detector's surface, "
             f"which is too much beside a yield of {found:.3g}. Move the surface out"
         )
+        leaving = found  # that explains any mismatch
     yield from _uneven(flux.exteriors, parts, "the detector's surface", "Move the surface out")
     if (least := least_absorbed_energy(run, flux)) > 2 * mean_energy(parts) > 0:
         yield (
@@ -137,7 +138,7 @@ def _uneven(
 def _shifted(run: Run, parts: Sequence[Part], threshold: float) -> Iterator[str]:
     """The flux tells an energy by its frequency, which the steps get wrong far from the mean."""
     fast = _fast_energy(parts)
-    method, dt = METHODS[run.inputs["method"]], run.inputs["dt"]
+    method, dt = METHODS[run.inputs["method"]], min(run.inputs["dt"], run.time[-1] - run.time[0])
     gap = abs(threshold + fast - run.inputs["outset"]["energy"]) + 1e-9
     if (shift := float(gap * method.frequency_error(gap * dt))) > _SHIFT * fast:
         yield (

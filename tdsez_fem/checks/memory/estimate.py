@@ -40,7 +40,7 @@ _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its
 _DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
 _DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
 # The same for LOBPCG, which takes so many states or more, in blocks of so many entries at most.
-_BLOCK, _MANY, _MOST_IN_BLOCK = 80, 24, 2.5e7
+_BLOCK, _MANY, _MOST_IN_BLOCK = 110, 24, 2.5e7
 _WAVE_STATE = 32  # for each unknown of a state on a radial mesh
 _PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
 _DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
@@ -239,8 +239,9 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
         search = solver + _states(work.sought, size, _STATE)
     else:  # Davidson takes one combination of parities at a time
         share = 0.5 ** len(mirrors)
-        in_blocks = _MANY <= work.sought <= _MOST_IN_BLOCK / (size * share**2)
-        each = _DAVIDSON_STATE + (_BLOCK if in_blocks else _DAVIDSON_BASIS) * share
+        each = _DAVIDSON_STATE + _DAVIDSON_BASIS * share
+        if _MANY <= work.sought <= _MOST_IN_BLOCK / (size * share**2):
+            each = max(each, _BLOCK * share)
         search = share * solver + _states(work.sought, size, each)
 
     series, pure = work.series, len(mirrors - work.mixed)  # `pure` axes keep one parity
