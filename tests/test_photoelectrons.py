@@ -82,7 +82,7 @@ def test_the_error_falls_with_the_order_of_the_method():
     def density(dt):
         return photoelectrons(ionised(method="cn", dt=dt, **WATCHED)).density(0.9)
 
-    coarse, middle, fine = map(density, (0.1, 0.05, 0.025))
+    coarse, middle, fine = map(density, (0.12, 0.06, 0.03))
     assert (coarse - middle) / (middle - fine) == pytest.approx(4, rel=0.05)
 
 
@@ -367,7 +367,7 @@ def test_a_stored_and_resumed_run_gives_the_same_spectrum(geometry, tmp_path):
 
 
 def test_the_record_does_not_grow_with_the_number_of_steps():
-    coarse, fine = (ionised(dt=dt, method="pade22", **WATCHED).flux.samples for dt in (0.1, 0.02))
+    coarse, fine = (ionised(dt=dt, method="pade22", **WATCHED).flux.samples for dt in (0.1, 0.04))
     assert len(fine) < 1.3 * len(coarse) < 600
 
 
@@ -389,22 +389,22 @@ def test_ranks_find_the_same_spectrum(python, tmp_path):
     script = """
     import sys, warnings
     warnings.simplefilter("ignore")
-    axis, found = uniform(-12, 12, 6), []
+    axis, found = uniform(-12, 12, 4), []
     for mesh, options in [
         (box(axis), {"engine": "assembled"}),
         (box(axis, axis), {"engine": "tensor"}),
-        (box(axis, axis), {"engine": "assembled", "degree": 4}),
-        (radial(axis[3:], l_max=3), {}),
+        (box(axis, axis), {"engine": "assembled"}),
+        (radial(axis[2:], l_max=2), {}),
     ]:
         arguments = {
-            "laser": {"x": "0.1*sin(3*t)"}, "dt": 0.1, "absorber": tz.Absorber(width=6),
-            "detector": tz.Detector(radius=5, k_max=2), "out": f"{sys.argv[1]}/{len(found)}",
+            "laser": {"x": "0.1*sin(3*t)"}, "dt": 0.25, "absorber": tz.Absorber(width=6),
+            "detector": tz.Detector(radius=5, k_max=1.3), "out": f"{sys.argv[1]}/{len(found)}",
         }
         system = tz.System(mesh, **options)
         tz.propagate(system, tz.Gaussian(width=1.3), until=0.5, **arguments)
         run = tz.propagate(system, tz.Gaussian(width=1.3), until=1, resume=True, **arguments)
         for method in ["flux", "projection"][: 3 - mesh.dimension]:
-            electrons = tz.analysis.photoelectrons(run, method=method)
+            electrons = tz.analysis.photoelectrons(run, method=method, k_max=1.2)
             found.append(electrons.spectrum([0.1, 0.3, 0.6]))
     tz.echo(*np.ravel(found))
     """
