@@ -67,10 +67,10 @@ def write_states(job: Job, directory: Directory, states: States) -> None:
 
     def fill(file: h5py.File) -> None:
         file.attrs["request"] = request(job)
-        file["spectrum"] = _pairs(states.energies)
+        file["spectrum"] = hdf5.pairs(states.energies)
         _metadata(file.create_group("run_metadata"), job, states)
         for axis, matrix in zip(space.mesh.directions, dipoles, strict=True):
-            file.create_dataset(f"tdm_{axis}", data=_pairs(matrix.ravel()))
+            file.create_dataset(f"tdm_{axis}", data=hdf5.pairs(matrix.ravel()))
             file[f"tdm_{axis}"].attrs["n_states"] = np.int32(len(states))
         if states.quantum_numbers is not None:
             file["quantum_numbers"] = states.quantum_numbers
@@ -141,8 +141,7 @@ def _turned(file: h5py.File, source: Path, turns: Array) -> None:
         shape = len(turns), *given.shape[-2:0:-1], 2
         copies = file.create_dataset("wavefunction", shape, "<f8")
         for n, turn in enumerate(turns):
-            psi = turn * given[n].view(complex)[..., 0].T
-            copies[n] = np.stack([psi.real, psi.imag], -1)
+            copies[n] = hdf5.pairs(turn * given[n].view(complex)[..., 0].T)
 
 
 def _write_surff(
@@ -199,11 +198,7 @@ def _tables(job: Job, run: Run, series: Mapping[str, Array]) -> Iterator[tuple[s
     currents = [vector(name, max(len(axes), 2)) for name in _CURRENTS]
     yield "currents", [turning, scalar("phase"), *currents]
     yield "populations", [series.get("populations", np.zeros((rows, len(run.states or ()))))]
-    yield "autocorrelation", [_pairs(scalar("autocorrelation"))]
-
-
-def _pairs(values: Array) -> Array:
-    return np.column_stack([values.real, values.imag])
+    yield "autocorrelation", [hdf5.pairs(scalar("autocorrelation"))]
 
 
 def _knots(file: h5py.File, space: ProductSpace) -> None:

@@ -11,6 +11,7 @@ from ..linalg import slabs
 from ..results.run import Run
 from ..runtime import parallel
 from ..spaces.product import ProductSpace
+from ..storage import hdf5
 from .job import Job
 
 _MOMENTA_AT_ONCE = 500
@@ -27,9 +28,9 @@ def contents(job: Job, run: Run) -> tuple[dict[str, Array], dict[str, Array]]:
         further = _interior(run, flux, mine)
     during, b = (np.concatenate(parallel.collect(part)) for part in (during, during + further))
 
-    datasets = {"momenta": surff.momenta, "amplitude": _pairs(b), "pes": np.abs(b) ** 2}
+    datasets = {"momenta": surff.momenta, "amplitude": hdf5.pairs(b), "pes": np.abs(b) ** 2}
     if surff.interior or surff.detector.end_term:
-        datasets["amplitude_flux"] = _pairs(during)
+        datasets["amplitude_flux"] = hdf5.pairs(during)
     if surff.grid is not None:
         datasets |= {f"k_{name}": k for name, k in zip("xyz", surff.grid, strict=False)}
         datasets["pes_grid"] = datasets["pes"].reshape(list(map(len, surff.grid)))
@@ -91,7 +92,3 @@ def _surface_points(run: Run, radius: float, quadrature: int) -> int:
         for axis in axes
     ]
     return sum(2 * math.prod(counts) // count for count in counts)
-
-
-def _pairs(values: Array) -> Array:
-    return np.column_stack([values.real, values.imag])

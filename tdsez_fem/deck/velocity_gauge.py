@@ -14,7 +14,7 @@ from ..detection.volkov import free_motion
 from ..model.coefficient import Points
 from ..model.fields.laser import Laser
 from ..model.system import System
-from ..observables.formulas import phase_steps
+from ..observables.formulas import bound_current, intraband_current, phase_steps
 from ..results.run import Run
 from .fields import Field
 from .settings import Deck
@@ -93,8 +93,7 @@ def canonical(run: Run, gauge: Gauge, steps: Array, names: Collection[str]) -> d
         s["populations"], s["phase"] = np.abs(c) ** 2, phase_steps(c, None)
     if "phase" in names:
         assert run.states
-        matrices = run.states.velocities  # [axis, m, n]
-        bound = np.vecdot(c, c @ matrices.mT).real.T
-        s["intraband_current"] = s["populations"] @ matrices.diagonal(axis1=1, axis2=2).real.T
+        bound = bound_current(c, run.states.velocities)
+        s["intraband_current"] = intraband_current(s["populations"], run.states.velocities)
         s["interband_current"], s["continuum_current"] = bound - s["intraband_current"], v - bound
     return {name: s[name] for name in names}

@@ -127,16 +127,15 @@ def line_of(operators: "Operators", vector: Array, absorber: "Operator | None") 
         first, second = operators.of_wave(0, 0), operators.of_wave(min(waves.l_max, 1), 0)
         norms = np.sum(np.abs(psi) ** 2, axis=1)
         psi, l, m = (part[norms >= _FAINT * norms.sum()] for part in (psi, waves.l, waves.m))
-    H, M = _as_scipy(first.hamiltonian).real, _as_scipy(first.overlap).real
-    barrier = (_as_scipy(second.hamiltonian).real - H) / 2
-    W = -_as_scipy(first.matrix(absorber)).imag if absorber else 0 * M
+    H, M = _symmetrised(first.hamiltonian).real, _symmetrised(first.overlap).real
+    barrier = (_symmetrised(second.hamiltonian).real - H) / 2
+    W = -_symmetrised(first.matrix(absorber)).imag if absorber else 0 * M
     return Line(H, barrier, W, M, psi, l, m)
 
 
-def _as_scipy(matrix: "Matrix") -> sparse.csr_array:
+def _symmetrised(matrix: "Matrix") -> sparse.csr_array:
     """Symmetric to the last bit, which halves its factors."""
-    starts, columns, values = matrix.petsc.getValuesCSR()
-    A = sparse.csr_array((values, columns, starts), shape=matrix.petsc.getSize())
+    A = matrix.as_scipy()
     return sparse.csr_array((A + A.T) / 2)
 
 

@@ -23,7 +23,7 @@ def value_and_slope(system: System, axis: Axis, face: Face, radius: float) -> Ar
     """
     centre, half = face.sign * radius, _smooth_reach(system, axis, face, radius)
     degree = 2 * axis.degree + 2
-    x, weights = rule_between(axis, centre - half, centre + half, degree + 2)
+    x, weights = _rule_within(axis, centre - half, centre + half, degree + 2)
     u = (x - centre) / half
     roots = np.sqrt(weights * (1 - u**2))
     fit = np.linalg.pinv(roots[:, None] * legendre.legvander(u, degree)) * roots  # [degree, point]
@@ -31,7 +31,7 @@ def value_and_slope(system: System, axis: Axis, face: Face, radius: float) -> Ar
     return np.asarray(at_centre @ axis.design(x))
 
 
-def rule_between(axis: Axis, lo: float, hi: float, count: int) -> tuple[Array, Array]:
+def _rule_within(axis: Axis, lo: float, hi: float, count: int) -> tuple[Array, Array]:
     """Gauss's rule with `count` points in each cell, or in its part between two places."""
     inner = axis.breakpoints[(lo < axis.breakpoints) & (axis.breakpoints < hi)]
     return gauss_rule(np.concatenate([[lo], inner, [hi]]), count)
@@ -40,7 +40,7 @@ def rule_between(axis: Axis, lo: float, hi: float, count: int) -> tuple[Array, A
 def rule_for_waves(axis: Axis, lo: float, hi: float, k: float) -> tuple[Array, Array]:
     """One that integrates the basis times exp(ikx), with the coordinate's volume weight."""
     widest = np.diff(np.clip(axis.breakpoints, lo, hi)).max()
-    x, weights = rule_between(axis, lo, hi, math.ceil(axis.degree / 2 + 0.4 * k * widest) + 6)
+    x, weights = _rule_within(axis, lo, hi, math.ceil(axis.degree / 2 + 0.4 * k * widest) + 6)
     return x, weights * axis.coordinate.volume_weight(x)
 
 

@@ -22,6 +22,11 @@ from ..spaces.product import ProductSpace
 GPU_OPTION = "eigen_mat_type"
 """The PETSc option that names the type of the eigensolver's matrices."""
 
+FEWEST_IN_BLOCKS = 24
+"""From so many states on, the tensor engine seeks them in blocks, and not one after another."""
+LARGEST_BLOCK = 2.5e7
+"""In entries, of about 100 bytes each."""
+
 # The tensor engine's work for each unknown grows with the length of an axis.
 _LONGEST_AXIS = 2000
 # Beyond this ratio of masses, or of a potential to the kinetic energy that a cell can hold, the

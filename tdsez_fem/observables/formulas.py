@@ -69,12 +69,11 @@ def phase_steps(now: Array, previous: Array | None) -> Array:
     return np.where(present, -np.angle(np.vecdot(before, now)), 0)
 
 
-def intraband_current(m: "Measurement") -> Array:
-    """Σ_n |c_n|² v_nn."""
-    return m["populations"] @ m.targets.velocities.diagonal(axis1=1, axis2=2).real.T
+def intraband_current(populations: Array, velocities: Array) -> Array:
+    """Σ_n |c_n|² v_nn, from the populations [time, state] and the matrices v [axis, m, n]."""
+    return populations @ velocities.diagonal(axis1=1, axis2=2).real.T
 
 
-def bound_current(m: "Measurement") -> Array:
-    """Σ_mn c_m* v_mn c_n."""
-    c = m["amplitudes"]  # [time, state]
-    return np.vecdot(c, c @ m.targets.velocities.mT).real.T
+def bound_current(c: Array, velocities: Array) -> Array:
+    """Σ_mn c_m* v_mn c_n, from the amplitudes [time, state]."""
+    return np.vecdot(c, c @ velocities.mT).real.T

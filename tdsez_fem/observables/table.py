@@ -113,21 +113,23 @@ OBSERVABLES: dict[str, Observable] = {
     ),
     "intraband_current": Observable(
         _SPEED,
-        formulas.intraband_current,
+        lambda m: formulas.intraband_current(m["populations"], m.targets.velocities),
         ("currents", 3),
         index=Index.AXIS,
         needs=Needs.EIGENSTATES,
     ),
     "interband_current": Observable(
         _SPEED,
-        lambda m: formulas.bound_current(m) - m["intraband_current"],
+        lambda m: (
+            formulas.bound_current(m["amplitudes"], m.targets.velocities) - m["intraband_current"]
+        ),
         ("currents", 4),
         index=Index.AXIS,
         needs=Needs.EIGENSTATES,
     ),
     "continuum_current": Observable(
         _SPEED,
-        lambda m: m["velocity"] - formulas.bound_current(m),
+        lambda m: m["velocity"] - formulas.bound_current(m["amplitudes"], m.targets.velocities),
         ("currents", 5),
         index=Index.AXIS,
         needs=Needs.EIGENSTATES,

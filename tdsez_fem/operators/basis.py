@@ -53,6 +53,11 @@ class Matrix(ABC):
     def petsc(self) -> Any:
         """The same as a PETSc matrix, for PETSc's and SLEPc's solvers."""
 
+    def as_scipy(self) -> sparse.csr_array:
+        """A copy of one that is stored, and that this rank holds whole."""
+        starts, columns, values = self.petsc.getValuesCSR()
+        return sparse.csr_array((values, columns, starts), shape=self.petsc.getSize())
+
 
 class Basis(ABC):
     """The functions N_a in which an engine expands ψ. Every rank must make the same calls.

@@ -21,7 +21,8 @@ type CompiledSteps = Callable[[Array, Array, Array], Array]
 type ShiftedSolver = Callable[[Array, float], Array]
 """From a row b and a relative tolerance to the solution, with one matrix."""
 
-_LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
+LEAST_GAIN = 0.3
+"""A refinement that leaves more of the residual has exhausted single precision."""
 
 NEGLIGIBLE = 1e-12
 """The part of a state that its symmetry sector may leave out: the steps' own tolerance."""
@@ -201,7 +202,7 @@ class Operators(ABC):
                 size, last_size = length(residual), size
                 if size <= allowed:
                     return x
-                solver.mixed_precision = size < _LEAST_GAIN * last_size
+                solver.mixed_precision = size < LEAST_GAIN * last_size
 
         return solve
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..engines.choice import FEWEST_IN_BLOCKS, LARGEST_BLOCK
 from ..errors import ConvergenceError
 from ..operators.interface import Operators
 from ..runtime import parallel, threads
@@ -18,8 +19,6 @@ from ..runtime.progress import Progress
 from . import conventions, dense, lobpcg
 from .searches import TOLERANCE, Davidson, ShiftInvert, greatest_residual
 
-_MANY = 24  # states: from so many on, a block is quicker than one after another
-_MOST_IN_BLOCK = 2.5e7  # entries, of about 100 bytes each
 _SHARE_OF_BLOCKS = 0.8  # of the progress bar
 
 
@@ -153,9 +152,9 @@ def _first_blocks(
     if len(sectors) > 1:
         count = math.ceil(1.15 * goal.count / len(sectors)) + 2
     is_possible = whole.costly_inverse and whole.real and whole.basis.orthonormal
-    is_wanted = goal.near is None and goal.count >= _MANY
+    is_wanted = goal.near is None and goal.count >= FEWEST_IN_BLOCKS
     is_tuned = any(name.startswith("eps_") for name in PETSc.Options().getAll())  # for SLEPc
-    if is_tuned or not (is_possible and is_wanted and 20 * count < size <= _MOST_IN_BLOCK / count):
+    if is_tuned or not (is_possible and is_wanted and 20 * count < size <= LARGEST_BLOCK / count):
         return {}
     blocks = {}
     for n, make in enumerate(sectors):

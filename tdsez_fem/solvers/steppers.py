@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..linalg import rows
 from ..operators.hamiltonian import Hamiltonian, StepMatrix
-from ..operators.interface import Operators, StepSolver
+from ..operators.interface import LEAST_GAIN, Operators, StepSolver
 from ..operators.state_cache import StateCache
 from .extrapolation import Combination, Extrapolator
 from .methods import Method
@@ -22,7 +22,6 @@ _MOST_STEPS_AT_ONCE = 500
 _MOST_ITERATIVE_STEPS = 12  # at once: a signal waits for the end of a batch
 _GREATEST_GROWTH = 1e-4  # of the norm, which no exact step can raise at all
 _ALL_ABSORBED = 1e-200
-_LEAST_GAIN = 0.3  # a refinement that leaves more of the residual has exhausted single precision
 
 
 def batch_length(unknowns: int, *, least: int) -> int:
@@ -148,7 +147,7 @@ class Stepper:
             size = self._size(residual)
             if size <= allowed and state:
                 return state
-            if not size < _LEAST_GAIN * last_size:
+            if not size < LEAST_GAIN * last_size:
                 solver.mixed_precision = False
             correction = solver(matrix, residual, min(allowed / size, 0.1)) if size else []
             summands = [*((a, c.vectors) for a, c in guess), *correction]

@@ -17,6 +17,7 @@ from ..detection.lines import Line, LineEndTerm
 from ..detection.sphere import Sphere
 from ..detection.surface import Surface
 from ..detection.volkov import FreeMotion
+from . import hdf5
 
 _NUMBERS = "k_max", "absorbed", "initially_outside"
 _MATRICES = "H", "barrier", "W", "M"
@@ -28,7 +29,7 @@ def write(file: h5py.File, flux: Flux) -> None:
     group.attrs["surface"] = json.dumps(_describe(flux.surface))
     group.attrs["exteriors"] = json.dumps([exterior._asdict() for exterior in flux.exteriors])
     group.attrs["doubts"] = json.dumps(flux.doubts)
-    group["samples"] = _pairs(flux.samples)
+    group["samples"] = hdf5.pairs(flux.samples)
     group.update(flux.motion._asdict())
     group.update(push=flux.push, final_phases=flux.final_phases)
     if isinstance(flux.end, ArnoldiEndTerm):
@@ -62,7 +63,7 @@ def read(file: h5py.File) -> Flux | None:
 def _write_arnoldi(group: h5py.Group, end: ArnoldiEndTerm) -> None:
     group.attrs.update(size=end.size, orthonormal=end.orthonormal, converged=end.converged)
     group.attrs["pole"] = end.pole.real, end.pole.imag
-    group.update(hessenberg=_pairs(end.hessenberg), samples=_pairs(end.samples))
+    group.update(hessenberg=hdf5.pairs(end.hessenberg), samples=hdf5.pairs(end.samples))
 
 
 def _read_arnoldi(group: h5py.Group) -> ArnoldiEndTerm:
@@ -77,7 +78,7 @@ def _read_arnoldi(group: h5py.Group) -> ArnoldiEndTerm:
 
 
 def _write_line(group: h5py.Group, end: LineEndTerm) -> None:
-    group.update(psi=_pairs(end.line.psi), l=end.line.l, m=end.line.m, probes=end.probes)
+    group.update(psi=hdf5.pairs(end.line.psi), l=end.line.l, m=end.line.m, probes=end.probes)
     if end.places is not None:
         group["places"] = end.places
     for name in _MATRICES:
@@ -112,11 +113,6 @@ def _restore(data: dict[str, Any]) -> Surface:
         return Sphere(data["radius"], data["l_max"], data["orders"] and tuple(data["orders"]))
     faces = tuple(Face(*face) for face in data.pop("faces"))
     return Faces(faces=faces, **data)
-
-
-def _pairs(values: Array) -> Array:
-    """With a last index for the real and the imaginary part."""
-    return np.ascontiguousarray(values)[..., None].view(float)
 
 
 def _complex(dataset: h5py.Dataset) -> Array:

@@ -86,6 +86,11 @@ def mark_velocity_gauge(file: h5py.File) -> None:
     file.attrs["format_version"] = 2
 
 
+def pairs(values: Array) -> Array:
+    """Complex values as files hold them, with a last index for the real and the imaginary part."""
+    return np.ascontiguousarray(values, complex)[..., None].view(float)
+
+
 def read_block(dataset: h5py.Dataset, index: int | None = None) -> Array:
     """This rank's slab of a stored wavefunction."""
     leading = () if index is None else (index,)

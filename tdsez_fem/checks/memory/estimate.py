@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engines.choice import Implementation, implementation
+from ...engines.choice import FEWEST_IN_BLOCKS, LARGEST_BLOCK, Implementation, implementation
 from ...meshes.interface import Mesh
 from ...meshes.product import ProductMesh
 from ...meshes.radial import RadialMesh
@@ -39,8 +39,7 @@ _WAVE_FACTORS = 145  # likewise for each entry in a row of the bands, with their
 _STATE = 90  # for each unknown of a state that shift-and-invert seeks, with its Krylov vectors
 _DAVIDSON_STATE = 40  # for each unknown of a state that Davidson's method has found
 _DAVIDSON_BASIS = 35  # likewise for its search space, which spans one combination of parities
-# The same for LOBPCG, which takes so many states or more, in blocks of so many entries at most.
-_BLOCK, _MANY, _MOST_IN_BLOCK = 110, 24, 2.5e7
+_BLOCK = 110  # the same for a block of LOBPCG
 _WAVE_STATE = 32  # for each unknown of a state on a radial mesh
 _PROJECTED_ENTRY = 50.0  # for each pair of states, in the dense matrices between them
 _DENSE_ENTRY = 100.0  # for each pair of unknowns, where all states are found at once
@@ -240,7 +239,7 @@ def _matrix_free(system: System, work: Work, size: int, ranks: int) -> tuple[flo
     else:  # Davidson takes one combination of parities at a time
         share = 0.5 ** len(mirrors)
         each = _DAVIDSON_STATE + _DAVIDSON_BASIS * share
-        if _MANY <= work.sought <= _MOST_IN_BLOCK / (size * share**2):
+        if FEWEST_IN_BLOCKS <= work.sought <= LARGEST_BLOCK / (size * share**2):
             each = max(each, _BLOCK * share)
         search = share * solver + _states(work.sought, size, each)
 

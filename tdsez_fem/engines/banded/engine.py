@@ -48,7 +48,7 @@ class BandMatrix(SparseMatrix):
     @cached_property
     def _real_parts(self) -> list[tuple[complex, float, Array]]:
         """The matrix as Σ factor × B, for real B that are symmetric (sign 1) or antisymmetric."""
-        entries = _as_scipy(self)
+        entries = self.as_scipy()
         lower, upper = (_diagonals(entries, _reach(entries), side) for side in (-1, 1))
         scale = (np.abs(lower) + np.abs(upper)).max(axis=0)
         parts = []
@@ -109,7 +109,7 @@ class BandedBasis(FiniteElementBasis):
 
     def band(self, matrix: Matrix, side: int = -1) -> Array:
         """For the kernels: [p + i, d] holds A(i, i − d), or for the upper side A(i − d, i)."""
-        return _padded(_diagonals(_as_scipy(matrix), self.space.degree, side))
+        return _padded(_diagonals(matrix.as_scipy(), self.space.degree, side))
 
     @cached_property
     def _line(self) -> Line:
@@ -118,7 +118,7 @@ class BandedBasis(FiniteElementBasis):
     @cached_property
     def _overlap_factors(self) -> Array:
         """M = L D Lᵀ from Cholesky's factor: 1/D on the diagonal, and L below it."""
-        diagonals = _diagonals(_as_scipy(self.overlap), self.space.degree, -1).real
+        diagonals = _diagonals(self.overlap.as_scipy(), self.space.degree, -1).real
         root = linalg.cholesky_banded(diagonals, lower=True)
         return _padded(np.vstack([root[0] ** -2, root[1:] / root[0]]))
 
@@ -166,11 +166,6 @@ class BandedOperators(SparseOperators):
 
 def _is_little_work(vectors: Array) -> bool:
     return len(vectors) == 1 and vectors.size < _WORTH_NUMBA
-
-
-def _as_scipy(matrix: Matrix) -> sparse.csr_array:
-    starts, columns, values = matrix.petsc.getValuesCSR()
-    return sparse.csr_array((values, columns, starts), shape=matrix.petsc.getSize())
 
 
 def _reach(matrix: sparse.csr_array) -> int:
